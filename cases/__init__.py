@@ -1,0 +1,1 @@
+"""Bundled grids, one folder each."""

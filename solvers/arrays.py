@@ -1,0 +1,33 @@
+"""Array types, and fast calls from NumPy into CasADi."""
+
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats: TypeAlias = NDArray[np.float64]
+Complexes: TypeAlias = NDArray[np.complex128]
+Ints: TypeAlias = NDArray[np.int64]
+Expr: TypeAlias = Any
+"""A CasADi expression, or a plain number in its place."""
+Sparse: TypeAlias = Any
+"""A SciPy sparse array."""
+
+
+class Kernel:
+    """A CasADi function that reads and writes NumPy memory. Results are each output's nonzeros."""
+
+    def __init__(self, function: Any) -> None:
+        self.function = function
+        self._sizes = [function.nnz_out(k) for k in range(function.n_out())]
+        self._buffer, self._evaluate = function.buffer()
+
+    def __call__(self, *arguments: Floats) -> list[Floats]:
+        inputs = [np.array(argument, dtype=float, order="C").ravel() for argument in arguments]
+        outputs = [np.empty(size) for size in self._sizes]
+        for k, values in enumerate(inputs):
+            self._buffer.set_arg(k, memoryview(values))  # type: ignore[arg-type,unused-ignore]
+        for k, values in enumerate(outputs):
+            self._buffer.set_res(k, memoryview(values))  # type: ignore[arg-type,unused-ignore]
+        self._evaluate()
+        return outputs

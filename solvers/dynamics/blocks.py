@@ -1,0 +1,155 @@
+"""The pieces of a block diagram. Each records its variables, their equations and their values at rest."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import Literal
+
+import casadi as ca
+
+from solvers.arrays import Expr
+
+Limits = tuple[Expr, Expr]
+Kind = Literal["angle", "speed", "other"]
+
+# A non-windup limit stops its state within this time, which keeps the equations continuous.
+STOP_SECONDS = 1e-3
+
+
+def is_zero(value: Expr) -> bool:
+    """Whether a parameter is exactly zero. Zeros are never symbolic, so equations may branch on this."""
+    return bool(ca.SX(value).is_zero())
+
+
+@dataclass
+class Variable:
+    role: str
+    name: str
+    symbol: Expr
+    rest: Expr
+    kind: Kind = "other"
+    equation: Expr = None
+    """Its rate of change if `differential`, else a residual that must vanish."""
+    differential: bool = False
+
+
+@dataclass(frozen=True)
+class Limiter:
+    role: str
+    name: str
+    rest: Expr
+    lower: Expr
+    upper: Expr
+
+
+@dataclass(frozen=True)
+class Blocks:
+    """Collects a unit's equations.
+
+    Limiters act only if `limited`: the linear model is that of controllers within their range.
+    """
+
+    limited: bool
+    role: str = ""
+    variables: list[Variable] = field(default_factory=list)
+    limiters: list[Limiter] = field(default_factory=list)
+
+    def of(self, role: str) -> Blocks:
+        return replace(self, role=role)
+
+    def variable(self, name: str, rest: Expr, kind: Kind = "other") -> Expr:
+        """Declare a variable ahead of its equation, as a feedback loop needs."""
+        symbol = ca.SX.sym(name)
+        self.variables.append(Variable(self.role, name, symbol, ca.SX(rest), kind))
+        return symbol
+
+    def at_rest(self, expression: Expr) -> Expr:
+        symbols = ca.vertcat(*(variable.symbol for variable in self.variables))
+        return ca.substitute(ca.SX(expression), symbols, ca.vertcat(*(v.rest for v in self.variables)))
+
+    def change(self, expression: Expr) -> Expr:
+        """How far an expression is from its value at rest."""
+        return expression - self.at_rest(expression)
+
+    def evolve(self, symbol: Expr, time: Expr, drive: Expr, limits: Limits | None = None) -> None:
+        """State that time · d(symbol)/dt = drive, with non-windup limits. Zero time makes it algebraic."""
+        variable = next(v for v in self.variables if v.symbol is symbol)
+        variable.differential = not is_zero(time)
+        variable.equation = drive / time if variable.differential else drive
+        if limits and (bounds := self._bounds(variable.name, symbol, limits)):
+            reach = STOP_SECONDS if variable.differential else 1.0
+            lower, upper = ((bound - symbol) / reach for bound in bounds)
+            variable.equation = ca.fmin(ca.fmax(variable.equation, lower), upper)
+
+    def clamp(self, name: str, signal: Expr, lower: Expr, upper: Expr) -> Expr:
+        bounds = self._bounds(name, signal, (lower, upper))
+        return ca.fmin(ca.fmax(signal, bounds[0]), bounds[1]) if bounds else signal
+
+    def lag(self, name: str, signal: Expr, time: Expr, limits: Limits | None = None) -> Expr:
+        """1 / (1 + s·time)"""
+        if is_zero(time):
+            return self.clamp(name, signal, *limits) if limits else signal
+        output = self.variable(name, self.at_rest(signal))
+        self.evolve(output, time, signal - output, limits)
+        return output
+
+    def lead_lag(self, name: str, signal: Expr, lead: Expr, lag: Expr) -> Expr:
+        """(1 + s·lead) / (1 + s·lag)"""
+        if is_zero(lag):
+            return signal
+        lagged = self.lag(name, signal, lag)
+        return lagged + lead / lag * (signal - lagged)
+
+    def rate(self, name: str, signal: Expr, gain: Expr, time: Expr) -> Expr:
+        """s·gain / (1 + s·time), as a feedback path: a zero in either place opens the path."""
+        if is_zero(gain) or is_zero(time):
+            return 0.0
+        return gain / time * (signal - self.lag(name, signal, time))
+
+    def washout(self, name: str, signal: Expr, gain: Expr, time: Expr) -> Expr:
+        """s·gain / (1 + s·time), in a forward path: as in PSS/E, a zero gain stands for a numerator of 1."""
+        if is_zero(gain) or is_zero(time):
+            return self.lag(name, signal, time)
+        return self.rate(name, signal, gain, time)
+
+    def pi(self, name: str, error: Expr, kp: Expr, ki: Expr, rest: Expr, limits: Limits) -> Expr:
+        """kp + ki/s, whose output at rest is `rest`."""
+        integral = 0.0
+        if not is_zero(ki):
+            integral = self.variable(name, rest)
+            self.evolve(integral, 1.0, ki * error, limits)
+        return self.clamp(name, kp * error + integral, *limits)
+
+    def transfer(self, name: str, signal: Expr, zeros: Sequence[Expr], poles: Sequence[Expr]) -> Expr:
+        """A proper ratio of polynomials in s, each given from its constant term of 1 upwards."""
+        order = max(k for k, coefficient in enumerate(poles) if not is_zero(coefficient))
+        if order == 0:
+            return signal
+        chain = [self.variable(f"{name}{k + 1}", 0.0 if k else self.at_rest(signal)) for k in range(order)]
+        chain.append((signal - sum(a * x for a, x in zip(poles, chain))) / poles[order])
+        for state, derivative in zip(chain, chain[1:], strict=False):
+            self.evolve(state, 1.0, derivative)
+        return sum(b * x for b, x in zip(zeros, chain))
+
+    def _bounds(self, name: str, signal: Expr, limits: Limits) -> Limits | None:
+        """Record a limiter. When it acts, it is widened to hold the starting value, which is reported."""
+        rest, lower, upper = (self.at_rest(value) for value in (signal, *limits))
+        self.limiters.append(Limiter(self.role, name, rest, lower, upper))
+        if not self.limited:
+            return None
+        return limits[0] + ca.fmin(rest - lower, 0), limits[1] + ca.fmax(rest - upper, 0)
+
+
+def saturation(x: Expr, x1: Expr, s1: Expr, x2: Expr, s2: Expr) -> Expr:
+    """The quadratic saturation factor B(x − A)²/x through (x1, s1) and (x2, s2)."""
+    if is_zero(x1 * s1) and is_zero(x2 * s2):
+        return 0.0
+    root1, root2 = ca.sqrt(x1 * s1), ca.sqrt(x2 * s2)
+    slope = (root2 - root1) / (x2 - x1)
+    root = root1 + slope * (x - x1)
+    return ca.if_else(root > 0, root**2 / x, 0)
+
+
+def saturation_is_sound(x1: float, s1: float, x2: float, s2: float) -> bool:
+    return x1 * s1 == x2 * s2 == 0 or (x2 - x1) * (x2 * s2 - x1 * s1) > 0

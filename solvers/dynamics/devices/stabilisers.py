@@ -1,0 +1,186 @@
+"""Power system stabilisers, fed from their own machine and bus."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import casadi as ca
+
+from solvers.arrays import Expr
+from solvers.dynamics.blocks import Blocks, is_zero
+from solvers.dynamics.device import Signals, Stabiliser, parameter, seconds, switch
+
+# Bus frequency and the rate of voltage are derivatives, which a filter this fast stands in for.
+DERIVATIVE_SECONDS = 0.02
+
+
+def _input_code() -> Any:
+    return switch(
+        "input: 1 speed, 2 bus frequency, 3 electrical power, 4 accelerating power, 5 voltage, 6 its rate",
+        range(7),
+    )
+
+
+def _remote_bus() -> Any:
+    return switch("remote bus of the input", range(1))
+
+
+def _measure(blocks: Blocks, name: str, code: float, machine: Signals, mechanical_power: Expr) -> Expr:
+    """The change in the input that a PSS/E code selects. Code 0 is no input."""
+    terminal = machine.terminal
+    if code == 2:
+        angle = blocks.variable(name, terminal.theta0, "angle")
+        blocks.evolve(angle, DERIVATIVE_SECONDS, terminal.theta - angle)
+        return (terminal.theta - angle) / (DERIVATIVE_SECONDS * terminal.omega)
+    if code == 6:
+        return blocks.rate(name, terminal.v, 1.0, DERIVATIVE_SECONDS)
+    inputs = {0: 0.0, 1: machine.speed, 3: machine.power, 4: mechanical_power - machine.power, 5: terminal.v}
+    return blocks.change(inputs[int(code)])
+
+
+def _cut_off(signal: Expr, voltage: Expr, lower: Expr, upper: Expr) -> Expr:
+    """Silence the signal while the voltage is out of its band. A zero bound is no bound."""
+    if not is_zero(lower):
+        signal = ca.if_else(voltage < lower, 0, signal)
+    return signal if is_zero(upper) else ca.if_else(voltage > upper, 0, signal)
+
+
+@dataclass(frozen=True)
+class IEEEST(Stabiliser):
+    """The IEEE single-input stabiliser."""
+
+    ICS: float = _input_code()
+    IB: float = _remote_bus()
+    A1: float = parameter("s", "first filter pole, linear term")
+    A2: float = parameter("s²", "first filter pole, square term")
+    A3: float = parameter("s", "second filter pole, linear term")
+    A4: float = parameter("s²", "second filter pole, square term")
+    A5: float = parameter("s", "filter zero, linear term")
+    A6: float = parameter("s²", "filter zero, square term")
+    T1: float = seconds("first lead time constant")
+    T2: float = seconds("first lag time constant")
+    T3: float = seconds("second lead time constant")
+    T4: float = seconds("second lag time constant")
+    T5: float = seconds("washout gain")
+    T6: float = seconds("washout time constant")
+    KS: float = parameter("pu", "gain")
+    LSMAX: float = parameter("pu", "output ceiling")
+    LSMIN: float = parameter("pu", "output floor")
+    VCU: float = parameter("pu", "voltage above which it is cut off")
+    VCL: float = parameter("pu", "voltage below which it is cut off")
+
+    def faults(self) -> Iterator[str]:
+        def order(linear: float, square: float) -> int:
+            return 2 if square else int(linear != 0)
+
+        if 0 < order(self.A1, self.A2) + order(self.A3, self.A4) < order(self.A5, self.A6):
+            yield "has a filter with more zeros (A5, A6) than poles (A1 to A4)"
+
+    def signal(self, blocks: Blocks, machine: Signals, mechanical_power: Expr) -> Expr:
+        a1, a2, a3, a4 = self.A1, self.A2, self.A3, self.A4
+        poles = [1.0, a1 + a3, a2 + a1 * a3 + a4, a1 * a4 + a2 * a3, a2 * a4]
+        signal = _measure(blocks, "input", self.ICS, machine, mechanical_power)
+        signal = blocks.transfer("filter", signal, [1.0, self.A5, self.A6], poles)
+        signal = blocks.lead_lag("lag1", signal, self.T1, self.T2)
+        signal = blocks.lead_lag("lag2", signal, self.T3, self.T4)
+        signal = self.KS * blocks.washout("washout", signal, self.T5, self.T6)
+        return _cut_off(blocks.clamp("VS", signal, self.LSMIN, self.LSMAX), machine.terminal.v, self.VCL, self.VCU)
+
+
+@dataclass(frozen=True)
+class STAB1(Stabiliser):
+    """A speed-sensitive stabiliser."""
+
+    K_T: float = parameter("1/s", "gain over washout time constant")
+    T: float = seconds("washout time constant")
+    T1_T3: float = parameter("", "first ratio of lead to lag", least=0)
+    T3: float = seconds("first lag time constant")
+    T2_T4: float = parameter("", "second ratio of lead to lag", least=0)
+    T4: float = seconds("second lag time constant")
+    HLIM: float = parameter("pu", "output limit", least=0)
+
+    def signal(self, blocks: Blocks, machine: Signals, mechanical_power: Expr) -> Expr:
+        signal = self.K_T * blocks.washout("washout", machine.speed, self.T, self.T)
+        signal = blocks.lead_lag("lag1", signal, self.T1_T3 * self.T3, self.T3)
+        signal = blocks.lead_lag("lag2", signal, self.T2_T4 * self.T4, self.T4)
+        return blocks.clamp("VS", signal, -self.HLIM, self.HLIM)
+
+
+@dataclass(frozen=True)
+class ST2CUT(Stabiliser):
+    """A stabiliser that adds two inputs."""
+
+    ICS1: float = _input_code()
+    IB1: float = _remote_bus()
+    ICS2: float = _input_code()
+    IB2: float = _remote_bus()
+    K1: float = parameter("pu", "gain of the first input")
+    K2: float = parameter("pu", "gain of the second input")
+    T1: float = seconds("first transducer time constant")
+    T2: float = seconds("second transducer time constant")
+    T3: float = seconds("washout gain")
+    T4: float = seconds("washout time constant")
+    T5: float = seconds("first lead time constant")
+    T6: float = seconds("first lag time constant")
+    T7: float = seconds("second lead time constant")
+    T8: float = seconds("second lag time constant")
+    T9: float = seconds("third lead time constant")
+    T10: float = seconds("third lag time constant")
+    LSMAX: float = parameter("pu", "output ceiling")
+    LSMIN: float = parameter("pu", "output floor")
+    VCU: float = parameter("pu", "rise in voltage at which it is cut off")
+    VCL: float = parameter("pu", "fall in voltage at which it is cut off, negative")
+
+    def signal(self, blocks: Blocks, machine: Signals, mechanical_power: Expr) -> Expr:
+        first = _measure(blocks, "input1", self.ICS1, machine, mechanical_power)
+        second = _measure(blocks, "input2", self.ICS2, machine, mechanical_power)
+        signal = self.K1 * blocks.lag("sensor1", first, self.T1) + self.K2 * blocks.lag("sensor2", second, self.T2)
+        signal = blocks.washout("washout", signal, self.T3, self.T4)
+        for k, times in enumerate([(self.T5, self.T6), (self.T7, self.T8), (self.T9, self.T10)]):
+            signal = blocks.lead_lag(f"lag{k + 1}", signal, *times)
+        signal = blocks.clamp("VS", signal, self.LSMIN, self.LSMAX)
+        return _cut_off(signal, blocks.change(machine.terminal.v), self.VCL, self.VCU)
+
+
+@dataclass(frozen=True)
+class PSS2A(Stabiliser):
+    """The IEEE 421.5 dual-input stabiliser, with its ramp-tracking filter."""
+
+    ICS1: float = _input_code()
+    IB1: float = _remote_bus()
+    ICS2: float = _input_code()
+    IB2: float = _remote_bus()
+    M: float = switch("order of the ramp-tracking lag", range(9))
+    N: float = switch("number of ramp-tracking stages", range(9))
+    TW1: float = seconds("first washout of input 1")
+    TW2: float = seconds("second washout of input 1")
+    T6: float = seconds("transducer of input 1")
+    TW3: float = seconds("first washout of input 2")
+    TW4: float = seconds("second washout of input 2")
+    T7: float = seconds("transducer of input 2")
+    KS2: float = parameter("pu", "gain of input 2")
+    KS3: float = parameter("pu", "share of input 2 in the ramp-tracking filter")
+    T8: float = seconds("ramp-tracking lead time constant")
+    T9: float = seconds("ramp-tracking lag time constant")
+    KS1: float = parameter("pu", "gain")
+    T1: float = seconds("first lead time constant")
+    T2: float = seconds("first lag time constant")
+    T3: float = seconds("second lead time constant")
+    T4: float = seconds("second lag time constant")
+    VSTMAX: float = parameter("pu", "output ceiling")
+    VSTMIN: float = parameter("pu", "output floor")
+
+    def signal(self, blocks: Blocks, machine: Signals, mechanical_power: Expr) -> Expr:
+        def channel(name: str, code: float, washouts: tuple[Expr, Expr], transducer: Expr) -> Expr:
+            signal = _measure(blocks, f"input{name}", code, machine, mechanical_power)
+            for k, time in enumerate(washouts):
+                signal = blocks.washout(f"washout{name}{k + 1}", signal, time, time)
+            return blocks.lag(f"sensor{name}", signal, transducer)
+
+        second = self.KS2 * channel("B", self.ICS2, (self.TW3, self.TW4), self.T7)
+        tracked = channel("A", self.ICS1, (self.TW1, self.TW2), self.T6) + self.KS3 * second
+        for stage in range(int(self.N)):
+            for k in range(int(self.M)):
+                tracked = blocks.lead_lag(f"ramp{stage + 1}{k + 1}", tracked, 0.0 if k else self.T8, self.T9)
+        signal = blocks.lead_lag("lag1", self.KS1 * (tracked - second), self.T1, self.T2)
+        return blocks.clamp("VS", blocks.lead_lag("lag2", signal, self.T3, self.T4), self.VSTMIN, self.VSTMAX)

@@ -1,0 +1,135 @@
+"""Eigenvalues and eigenvectors of a pencil: all of them densely, or a few followed on the sparse matrices."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.linalg
+from scipy.sparse.linalg import splu
+
+from solvers.arrays import Complexes, Floats, Ints
+from solvers.dynamics.pencil import Pencil
+from solvers.errors import NumericalError
+
+
+@dataclass(frozen=True)
+class Eigenpairs:
+    """One of each conjugate pair. Vectors are columns, scaled so that leftᵀ·E·right = 1."""
+
+    values: Complexes
+    right: Complexes
+    left: Complexes
+
+
+class StateMatrix:
+    """The pencil with its algebraic variables eliminated."""
+
+    def __init__(self, pencil: Pencil) -> None:
+        n = pencil.model.n_states
+        by_states, by_algebraic = pencil.jacobian[:, :n], pencil.jacobian[:, n:]
+        self._fy, self._gx = by_algebraic[:n], by_states[n:]
+        try:
+            self._gy = splu(by_algebraic[n:])
+        except RuntimeError as error:
+            raise NumericalError("the network equations are singular at this point") from error
+        felt = np.flatnonzero(np.diff(self._gx.indptr))
+        self.dense: Floats = by_states[:n].toarray()
+        self.dense[:, felt] -= self._fy @ self._gy.solve(self._gx[:, felt].toarray())
+        if not np.isfinite(self.dense).all():
+            raise NumericalError("the network equations are singular at this point")
+
+    def values(self) -> Complexes:
+        """Every mode, rightmost first."""
+        values = scipy.linalg.eigvals(self.dense, check_finite=False)
+        return np.asarray(values[_upper_rightmost(values)])
+
+    def decompose(self, choose: Callable[[Complexes], Ints]) -> tuple[Complexes, Eigenpairs]:
+        """Every mode, rightmost first, and the eigenpairs at the places that `choose` picks among them."""
+        values, left, right = scipy.linalg.eig(self.dense, left=True, check_finite=False)
+        order = _upper_rightmost(values)
+        chosen = order[choose(values[order])]
+        right, left = right[:, chosen].astype(complex), left[:, chosen].conj().astype(complex)
+        # LAPACK does not pair the left and right vectors of a repeated eigenvalue.
+        repeated = abs(values[chosen, None] - values[chosen]) < 1e-9
+        try:
+            left = left @ np.linalg.inv((right.T @ left) * repeated)
+        except np.linalg.LinAlgError:
+            left = left @ np.linalg.pinv((right.T @ left) * repeated)
+        right = np.vstack([right, -self._solve(self._gx @ right, "N")])
+        left = np.vstack([left, -self._solve(self._fy.T @ left, "T")])
+        return values[order], Eigenpairs(values[chosen], right, left)
+
+    def _solve(self, right_side: Complexes, transposed: str) -> Complexes:
+        parts = self._gy.solve(np.hstack([right_side.real, right_side.imag]), transposed)
+        real, imag = np.hsplit(parts, 2)
+        return np.asarray(real + 1j * imag)
+
+
+def _upper_rightmost(values: Complexes) -> Ints:
+    upper = np.flatnonzero(values.imag >= 0)
+    return upper[np.lexsort((values.imag[upper], -values.real[upper]))]
+
+
+def estimate(pencil: Pencil, nearby: Eigenpairs) -> Eigenpairs:
+    """Project the pencil on the eigenvectors of a nearby one.
+
+    Unlike a first-order step for each mode, this follows modes that mix, merge or split.
+    """
+    n, oscillating = pencil.model.n_states, nearby.values.imag > 0
+    right = np.hstack([nearby.right.real, nearby.right.imag[:, oscillating]])
+    left = np.hstack([nearby.left.real, nearby.left.imag[:, oscillating]])
+    try:
+        dual = np.linalg.inv(left[:n].T @ right[:n])
+        values, mix = np.linalg.eig(dual @ (left.T @ (pencil.jacobian @ right)))
+        unmix = (np.linalg.inv(mix) @ dual).T
+    except np.linalg.LinAlgError as error:
+        raise NumericalError("two followed modes have collided") from error
+    upper = values.imag >= 0
+    return Eigenpairs(values[upper].astype(complex), right @ mix[:, upper], left @ unmix[:, upper])
+
+
+def refine(pencil: Pencil, value: complex, right: Complexes, left: Complexes) -> Eigenpairs:
+    """Converge on one eigenpair by two-sided inverse iteration, shifting anew only when progress is slow."""
+    n, jacobian = pencil.model.n_states, pencil.jacobian
+    right, left = right.astype(complex), left.astype(complex)
+    for _ in range(5):
+        try:
+            # The nudge keeps the factors regular, and lets a real start reach a complex mode.
+            factors = splu(pencil.shifted(value + 1e-8j), permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.01)
+        except RuntimeError as error:
+            raise NumericalError("the shifted pencil is singular") from error
+        previous = np.inf
+        for _ in range(8):
+            right[n:], left[n:] = 0, 0
+            before = right[:n]
+            right, left = factors.solve(right), factors.solve(left, "T")
+            right /= np.linalg.norm(right[:n])
+            left /= left[:n] @ right[:n]
+            turn = np.linalg.norm(before - right[:n] * np.vdot(right[:n], before)) / np.linalg.norm(before)
+            if turn < 1e-8:
+                return _canonical(complex(left @ (jacobian @ right)), right, left, n)
+            if not turn < 0.2 * previous:
+                break
+            previous = float(turn)
+        value = complex(left @ (jacobian @ right))
+        if not np.isfinite(value):
+            break
+    raise NumericalError("inverse iteration did not converge")
+
+
+def _canonical(value: complex, right: Complexes, left: Complexes, n: int) -> Eigenpairs:
+    """The member of the pair that lies in the upper half plane, with real vectors if it is real."""
+    if abs(value.imag) < 1e-9:
+        phase = np.exp(1j * np.angle(right[np.argmax(abs(right[:n]))]))
+        value, right, left = value.real, (right / phase).real + 0j, (left * phase).real + 0j
+    elif value.imag < 0:
+        value, right, left = value.conjugate(), right.conj(), left.conj()
+    return Eigenpairs(np.array([value], dtype=complex), right[:, None], left[:, None])
+
+
+def joined(parts: list[Eigenpairs]) -> Eigenpairs:
+    return Eigenpairs(
+        np.concatenate([part.values for part in parts]),
+        np.hstack([part.right for part in parts]),
+        np.hstack([part.left for part in parts]),
+    )

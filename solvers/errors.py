@@ -1,0 +1,17 @@
+"""The errors that callers are expected to catch."""
+
+from collections.abc import Sequence
+
+
+class InputError(ValueError):
+    """A file, case or setting cannot be used. The message names the cause, in one line."""
+
+
+class NumericalError(ArithmeticError):
+    """A computation has no answer at this point, such as a power flow that diverges."""
+
+
+def some(items: Sequence[object], most: int = 6) -> str:
+    """List items for a message, cutting a long list short."""
+    shown = ", ".join(str(item) for item in items[:most])
+    return shown if len(items) <= most else f"{shown} and {len(items) - most} more"

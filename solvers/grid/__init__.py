@@ -1,0 +1,1 @@
+"""The steady-state grid: its data, files, outages and power flow."""

@@ -1,0 +1,164 @@
+"""The frozen description of a grid. Powers and impedances are per unit on `base_mva`, angles in radians."""
+
+from __future__ import annotations
+
+import hashlib
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
+
+from solvers.dynamics.device import Unit
+from solvers.errors import InputError
+
+
+@dataclass(frozen=True)
+class Curve:
+    """Money per hour against power: a polynomial, constant term first, or else lines through points."""
+
+    coefficients: tuple[float, ...] = ()
+    points: tuple[tuple[float, float], ...] = ()
+
+    @staticmethod
+    def polynomial(per_mw: list[float], base_mva: float) -> Curve:
+        return Curve(coefficients=tuple(c * base_mva**power for power, c in enumerate(per_mw)))
+
+    @property
+    def segments(self) -> list[tuple[float, float]]:
+        """Slope and intercept of each line."""
+        slopes = [(y1 - y0) / (x1 - x0) for (x0, y0), (x1, y1) in pairwise(self.points)]
+        return [(slope, y - slope * x) for slope, (x, y) in zip(slopes, self.points)]
+
+    def marginal(self, power: float) -> float:
+        if self.points:
+            return max(self.segments, key=lambda line: line[0] * power + line[1])[0]
+        return sum(k * c * power ** (k - 1) for k, c in enumerate(self.coefficients) if k)
+
+
+@dataclass(frozen=True)
+class Bus:
+    number: int
+    vm: float = 1.0
+    va: float = 0.0
+    v_min: float = 0.9
+    v_max: float = 1.1
+    pd: float = 0.0
+    qd: float = 0.0
+    gs: float = 0.0
+    bs: float = 0.0
+    base_kv: float = 0.0
+    name: str = ""
+    area: int = 1
+    zone: int = 1
+    benefit: Curve | None = None
+    """What the load is worth to its consumers. A load that has one is elastic in the welfare problems."""
+    interruption_cost: float | None = None
+    """$/h per unit of load dropped."""
+
+
+@dataclass(frozen=True)
+class Branch:
+    """A pi section behind an ideal transformer at its from end."""
+
+    from_bus: int
+    to_bus: int
+    r: float
+    x: float
+    circuit: str = "1"
+    g_from: float = 0.0
+    b_from: float = 0.0
+    g_to: float = 0.0
+    b_to: float = 0.0
+    tap: float = 1.0
+    shift: float = 0.0
+    rating: float = math.inf
+    emergency_rating: float = math.inf
+    angle_min: float = -math.inf
+    angle_max: float = math.inf
+    in_service: bool = True
+
+    def __str__(self) -> str:
+        return f"branch {self.from_bus}-{self.to_bus}" + (f":{self.circuit}" if self.circuit != "1" else "")
+
+
+@dataclass(frozen=True)
+class Generator:
+    bus: int
+    id: str = "1"
+    pg: float = 0.0
+    qg: float = 0.0
+    v_set: float | None = 1.0
+    """The voltage that it holds in the case's own power flow; None if it holds `qg` instead."""
+    p_min: float = 0.0
+    p_max: float = math.inf
+    q_min: float = -math.inf
+    q_max: float = math.inf
+    mva_base: float = 100.0
+    cost: Curve | None = None
+    ramp: float = math.inf
+    """How far output can move, either way, in the time allowed after an outage."""
+    ramp_cost: float = 0.0
+    source_r: float = 0.0
+    source_x: float = 0.0
+    """With `source_r`, the impedance that a RAW file gives the machine, on `mva_base`."""
+    unit: Unit | None = None
+    in_service: bool = True
+
+    @property
+    def label(self) -> str:
+        return str(self.bus) if self.id == "1" else f"{self.bus}:{self.id}"
+
+    def __str__(self) -> str:
+        return f"generator {self.label}"
+
+
+@dataclass(frozen=True)
+class LoadModel:
+    """How loads answer a change of voltage during an oscillation. Steady-state loads are constant power."""
+
+    impedance: float = 0.0
+    current: float = 0.0
+    power: float = 1.0
+
+    def __post_init__(self) -> None:
+        if not abs(self.impedance + self.current + self.power - 1) < 1e-6:
+            shares = [self.impedance, self.current, self.power]
+            raise InputError(f"the loads' impedance, current and power shares {shares} must add up to 1")
+
+
+@dataclass(frozen=True, eq=False)
+class Case:
+    """A grid with its dispatch, limits, costs and dynamic models. Equal data make equal cases."""
+
+    name: str
+    base_mva: float
+    frequency: float
+    reference: int
+    """The number of the bus that fixes the angles and balances the power flow."""
+    buses: tuple[Bus, ...]
+    branches: tuple[Branch, ...]
+    generators: tuple[Generator, ...]
+    loads: LoadModel = LoadModel()
+    notes: tuple[str, ...] = ()
+    """What was assumed or left out in reading it. Every result repeats these."""
+
+    @cached_property
+    def position(self) -> dict[int, int]:
+        """Where each bus number stands in `buses`."""
+        return {bus.number: k for k, bus in enumerate(self.buses)}
+
+    @cached_property
+    def digest(self) -> str:
+        from solvers.grid.snapshot import to_json
+
+        return hashlib.sha256(to_json(self).encode()).hexdigest()
+
+    @property
+    def has_dynamics(self) -> bool:
+        return any(generator.unit and generator.in_service for generator in self.generators)
+
+    def __hash__(self) -> int:
+        return hash(self.digest)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Case) and self.digest == other.digest

@@ -1,0 +1,85 @@
+"""Costs and ramps for a network that has none, from a CSV table or a MATPOWER twin."""
+
+import re
+from collections import defaultdict
+from dataclasses import replace
+from pathlib import Path
+
+from solvers.errors import InputError
+from solvers.grid.case import Case, Curve, Generator
+from solvers.grid.files.network import read_network
+from solvers.grid.files.omissions import Omissions
+from solvers.grid.files.table import Row, read_table
+
+MAX_POINTS = 20
+COST_COLUMNS = [
+    *("c2", "c1", "c0", "ramp_mw", "ramp_cost"),
+    *(f"{axis}{k}" for k in range(1, MAX_POINTS + 1) for axis in ("mw", "cost")),
+]
+
+
+def read_costs(path: Path, case: Case, omissions: Omissions) -> Case:
+    read = _from_twin if path.suffix.lower() == ".m" else _from_table
+    return replace(case, generators=tuple(read(path, case, omissions)))
+
+
+def with_cost_row(generator: Generator, row: Row, base: float) -> Generator:
+    given = sorted({int(match[2]) for name in row.cells if (match := re.fullmatch(r"(mw|cost)(\d+)", name))})
+    points = tuple((row.number(f"mw{k}") / base, row.number(f"cost{k}")) for k in given)
+    cost = Curve(points=points) if points else generator.cost
+    if any(name in row for name in ("c0", "c1", "c2")):
+        if points:
+            raise InputError(f"{row.place}: give either c2, c1 and c0, or points, not both")
+        cost = Curve.polynomial([row.number(name, 0.0) for name in ("c0", "c1", "c2")], base)
+    return replace(
+        generator,
+        cost=cost,
+        ramp=row.number("ramp_mw") / base if "ramp_mw" in row else generator.ramp,
+        ramp_cost=row.number("ramp_cost") * base if "ramp_cost" in row else generator.ramp_cost,
+    )
+
+
+def _from_table(path: Path, case: Case, omissions: Omissions) -> list[Generator]:
+    generators = list(case.generators)
+    done: set[int] = set()
+    at_bus = _by_bus(case)
+    for row in read_table(path, "bus", ["bus", "id", *COST_COLUMNS]):
+        bus, unit_id = row.integer("bus"), row.text("id", "").strip("' ").upper()
+        matches = [k for k in at_bus[bus] if unit_id in ("", generators[k].id)]
+        if len(matches) > 1:
+            raise InputError(f"{row.place}: bus {bus} has several generators; add a column id")
+        if not matches:
+            raise InputError(f"{row.place}: the network has no generator {unit_id} at bus {bus}".replace("  ", " "))
+        if (k := matches[0]) in done:
+            raise InputError(f"{row.place}: {generators[k]} has a row already")
+        done.add(k)
+        generators[k] = with_cost_row(generators[k], row, case.base_mva)
+    if not done:
+        raise InputError(f"{path}: has no rows below its header")
+    return generators
+
+
+def _from_twin(path: Path, case: Case, omissions: Omissions) -> list[Generator]:
+    """MATPOWER has no ids, so the units of a bus are matched in their order."""
+    twin = read_network(path, Omissions(unmodelled=omissions.unmodelled))
+    generators, theirs = list(case.generators), _by_bus(twin)
+    scale = twin.base_mva / case.base_mva
+    for bus, ours in _by_bus(case).items():
+        if len(ours) != len(theirs[bus]):
+            raise InputError(f"{path}: has {len(theirs[bus])} generators at bus {bus}, and the network {len(ours)}")
+        for k, other in zip(ours, (twin.generators[j] for j in theirs[bus])):
+            if other.cost is None:
+                raise InputError(f"{path}: has no gencost for {other}")
+            cost = Curve(
+                tuple(c / scale**power for power, c in enumerate(other.cost.coefficients)),
+                tuple((x * scale, y) for x, y in other.cost.points),
+            )
+            generators[k] = replace(generators[k], cost=cost, ramp=other.ramp * scale)
+    return generators
+
+
+def _by_bus(case: Case) -> dict[int, list[int]]:
+    places = defaultdict(list)
+    for k, generator in enumerate(case.generators):
+        places[generator.bus].append(k)
+    return places

@@ -1,0 +1,106 @@
+"""Checks on a network file's text, for what powerio would read without complaint but wrongly."""
+
+import re
+from pathlib import Path
+
+from solvers.errors import InputError, some
+from solvers.grid.files.omissions import Omissions
+from solvers.grid.files.text import line_at
+
+_FORTRAN_EXPONENT = re.compile(r"""('[^'\n]*'|"[^"\n]*")|(?<![\w.])(\d+\.?\d*|\.\d+)[dD]([+-]?\d+)(?![\w.])""")
+_RAW_SECTIONS = [
+    *("bus", "load", "fixed shunt", "generator", "branch", "transformer", "area", "two-terminal DC", "VSC DC"),
+    *("impedance correction", "multi-terminal DC", "multi-section line", "zone", "inter-area transfer", "owner"),
+    *("FACTS", "switched shunt"),
+]
+_MATLAB_COMMENT = re.compile(r"""(?ms)('[^'\n]*'|"[^"\n]*")|^[ \t]*%\{[ \t]*$.*?^[ \t]*%\}[ \t]*$|[%#][^\n]*""")
+_MATLAB_LITERAL = re.compile(
+    r"""(?m)(?:^|(?<=;))[ \t]*mpc\.([\w.]+)\s*=\s*"""
+    r"""(\[[^\[\]=]*\]|\{(?:'[^'\n]*'|[^{}'])*\}|'[^'\n]*'|"[^"\n]*"|[-+.\deE]+)[ \t]*(?:;|$)"""
+)
+_MATLAB_HARMLESS = re.compile(r"(function\b.*|end(function)?|return|define_constants|\[[\w\s,.]*\]\s*=\s*idx_\w+)?[;\s]*")
+_MATPOWER_EXTENSIONS = {"A", "N", "reserves", "if", "softlims", "userfcn", "branch_currents"}
+
+
+def _plain_exponents(text: str) -> str:
+    return _FORTRAN_EXPONENT.sub(lambda match: match[1] or f"{match[2]}E{match[3]}", text)
+
+
+def checked_raw(path: Path, text: str, omissions: Omissions) -> str:
+    lines = text.split("\n")
+    first = next((k for k, line in enumerate(lines) if line.strip() and not line.lstrip().startswith("@!")), 0)
+    header = re.split(r"\s*,\s*|\s+", lines[first].split("/")[0].strip())
+    if len(header) < 3 or header[2] not in ("32", "33", "34", "35"):
+        raise InputError(f"{path}, line {first + 1}: the third field must give the RAW revision, 32 to 35")
+    if header[0] not in ("0", ""):
+        raise InputError(f"{path}, line {first + 1}: this is a change case (IC = {header[0]}), not a whole grid")
+    body = [line.split("/")[0].strip(" \t,").upper() for line in lines[first + 3 :]]
+    sections = list(_RAW_SECTIONS)
+    if header[2] in ("34", "35"):
+        sections.insert(5, "switching device")
+        if next((line for line in body if line and not line.startswith("@!")), "0")[0] not in "123456789":
+            sections.insert(0, "system-wide")
+    if "Q" not in body and (ended := body.count("0")) < len(sections):
+        last = line_at(text, len(text.rstrip()))
+        raise InputError(f"{path}, line {last}: the file ends inside the {sections[ended]} data; is it cut short?")
+    return _plain_exponents(text)
+
+
+def checked_matpower(path: Path, text: str, omissions: Omissions) -> str:
+    """The file's literal tables alone, on their own lines. Any other statement might have changed them."""
+
+    def blank(match: re.Match[str]) -> str:
+        return "\n" * match[0].count("\n")
+
+    text = _plain_exponents(_MATLAB_COMMENT.sub(lambda match: match[1] or blank(match), text))
+    tables: dict[str, str] = {}
+    for match in _MATLAB_LITERAL.finditer(text):
+        name, place = match[1], f"line {line_at(text, match.start(1))}"
+        if name in tables:
+            raise InputError(f"{path}, {place}: mpc.{name} is given a second time")
+        tables[name] = match[2]
+        if name.split(".")[0] in _MATPOWER_EXTENSIONS:
+            omissions.unmodelled.append(f"mpc.{name} ({path.name}, {place})")
+        if name in ("bus", "gen", "branch"):
+            _check_widths(path, name, match[2], line_at(text, match.start(2)))
+    rest = _MATLAB_LITERAL.sub(blank, text)
+    if opened := re.search(r"mpc\.(\w+)\s*=\s*\[[^\]=]*(=|\Z)", rest):
+        raise InputError(f"{path}, line {line_at(rest, opened.start())}: mpc.{opened[1]} is not closed; is it cut short?")
+    for name in ("baseMVA", "bus", "gen", "branch"):
+        if name not in tables:
+            raise InputError(f"{path}: has no literal mpc.{name}; is it cut short, or not a version 2 MATPOWER case?")
+    statements = [k for k, line in enumerate(rest.split("\n"), 1) if not _MATLAB_HARMLESS.fullmatch(line.strip())]
+    if statements:
+        omissions.unmodelled.append(f"MATLAB statements that may alter the tables ({path.name}, line {some(statements, 3)})")
+    costs, generators = len(_rows(tables.get("gencost", "[]"))), len(_rows(tables["gen"]))
+    if costs == 2 * generators > 0:
+        omissions.unmodelled.append(f"costs of reactive power ({path.name}, mpc.gencost)")
+    elif costs not in (0, generators):
+        raise InputError(f"{path}: mpc.gencost has {costs} rows for {generators} generators")
+    return text
+
+
+def _rows(table: str) -> list[tuple[int, int]]:
+    """Each row's line within the table, and its number of values."""
+    joined = re.sub(r"\.\.\.[^\n]*\n", " \v", table.strip("[]"))
+    rows, line = [], 0
+    for text in joined.split("\n"):
+        rows += [(line, len(cells)) for row in text.split(";") if (cells := row.replace(",", " ").split())]
+        line += 1 + text.count("\v")
+    return rows
+
+
+def _check_widths(path: Path, name: str, table: str, first_line: int) -> None:
+    """MATLAB refuses ragged rows. Read anyway, a lost value would shift the rest into the wrong columns."""
+    rows = _rows(table)
+    for line, width in rows:
+        if width != rows[0][1]:
+            raise InputError(
+                f"{path}, line {first_line + line}: this row of mpc.{name} has {width} values, and the first {rows[0][1]}"
+            )
+
+
+def checked_cdf(path: Path, text: str, omissions: Omissions) -> str:
+    if not re.search(r"(?ms)^BRANCH DATA FOLLOWS.*^\s*-999", text):
+        raise InputError(f"{path}, line {line_at(text, len(text.rstrip()))}: the file ends before its branch data does")
+    return text

@@ -1,0 +1,90 @@
+"""CSV tables as spreadsheets save them: with any usual separator, decimal commas, or a title above."""
+
+import csv
+import io
+import re
+from collections.abc import Collection
+from dataclasses import dataclass
+from pathlib import Path
+
+from solvers.errors import InputError, some
+from solvers.grid.files.text import parse_integer, parse_number, read_text
+
+_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+_TEXT_COLUMNS = {"id", "circuit", "name"}
+
+
+@dataclass(frozen=True)
+class Row:
+    place: str
+    cells: dict[str, str]
+    """The cells that are not blank, by lower-case column name."""
+
+    def __contains__(self, column: str) -> bool:
+        return column.lower() in self.cells
+
+    def text(self, column: str, default: str) -> str:
+        return self.cells.get(column, default)
+
+    def number(self, column: str, default: float | None = None) -> float:
+        if column not in self and default is not None:
+            return default
+        return parse_number(self._cell(column), f"{self.place}, column {column}")
+
+    def integer(self, column: str) -> int:
+        return parse_integer(self._cell(column), f"{self.place}, column {column}")
+
+    def _cell(self, column: str) -> str:
+        if column not in self:
+            raise InputError(f"{self.place}: {column} is missing")
+        return self.cells[column.lower()]
+
+
+def read_table(path: Path, key: str, columns: Collection[str]) -> list[Row]:
+    """The rows below the header, which is the first line that has the column `key`."""
+    lines = read_text(path).split("\n")
+    start, separator, header = _find_header(path, lines, key)
+    named = [name for name in header if name]
+    if unknown := [name for name in named if name not in {column.lower() for column in columns}]:
+        raise InputError(f"{path}, line {start + 1}: unknown column {some(unknown)}; use {', '.join(columns)}")
+    if len(set(named)) < len(named):
+        raise InputError(f"{path}, line {start + 1}: a column is named twice")
+    width = header.index(named[-1]) + 1
+    reader = csv.reader(io.StringIO("\n".join(lines[start + 1 :])), delimiter=separator, skipinitialspace=True)
+    rows = []
+    try:
+        for cells in reader:
+            cells = [cell.strip() for cell in cells]
+            place = f"{path}, line {start + 1 + reader.line_num}"
+            if not any(cells) or cells[0].startswith("#"):
+                continue
+            if len(cells) < width or any(cell for k, cell in enumerate(cells) if k >= width or not header[k]):
+                raise InputError(f"{place}: has {len(cells)} cells, which do not fit the header's {len(named)}")
+            rows.append(Row(place, {name: cell for name, cell in zip(header, cells) if cell}))
+    except csv.Error as error:
+        raise InputError(f"{path}, line {start + 1 + reader.line_num}: {error}") from error
+    _settle_decimal_mark(rows, separator)
+    return rows
+
+
+def _find_header(path: Path, lines: list[str], key: str) -> tuple[int, str, list[str]]:
+    for number, line in enumerate(lines[:50]):
+        for separator in ",;\t|":
+            cells = [re.sub(r"[\s-]+", "_", cell.strip(" \t\"'").lower()) for cell in line.split(separator)]
+            if key in cells and sum(map(bool, cells)) > 1:
+                return number, separator, cells
+    raise InputError(f"{path}: found no header line with a column called {key}")
+
+
+def _settle_decimal_mark(rows: list[Row], separator: str) -> None:
+    """Turn decimal commas into points. Refuse a table in which 1,234 or 1.234 could be read two ways."""
+    numbers = [(row, name, cell) for row in rows for name, cell in row.cells.items() if name not in _TEXT_COLUMNS]
+    marked = {mark: [item for item in numbers if mark in item[2]] for mark in ".,"}
+    proven = [mark for mark, items in marked.items() if any(not _GROUPED.fullmatch(cell) for *_, cell in items)]
+    decimal = proven[0] if proven else "," if separator == ";" else "."
+    for row, name, cell in marked["," if decimal == "." else "."]:
+        raise InputError(
+            f"{row.place}, column {name}: '{cell[:40]}' is ambiguous; use one decimal mark and no thousands separator"
+        )
+    for row, name, cell in marked[","]:
+        row.cells[name] = cell.replace(",", ".")

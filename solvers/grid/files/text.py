@@ -1,0 +1,69 @@
+"""Text as people save it: any common encoding and line ending, and numbers as Fortran writes them."""
+
+import codecs
+import math
+import re
+from pathlib import Path
+
+from solvers.errors import InputError
+
+MAX_BYTES = 200_000_000
+
+_MARKS = [
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+]
+# What word processors and DOS put in: typographic quotes and minus, hard spaces, marks of no width.
+_PLAIN = str.maketrans("‘’“”−\u00a0\u202f\f", "''\"\"-   ", "\ufeff\u200b\x1a")
+_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eEdD][+-]?\d+)?", re.ASCII)
+
+
+def read_text(path: Path) -> str:
+    """The file's text, with lines ending in LF."""
+    try:
+        if not path.is_file():
+            raise InputError(f"{path}: " + ("is not a regular file" if path.exists() else "no such file"))
+        if (size := path.stat().st_size) > MAX_BYTES:
+            raise InputError(f"{path}: is {size / 1e6:,.0f} MB, and sssopf reads {MAX_BYTES / 1e6:.0f} MB at most")
+        data = path.read_bytes()
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}") from error
+    text = re.sub(r"\r+\n|\r", "\n", _decode(data, path)).translate(_PLAIN).rstrip("\0")
+    if "\0" in text:
+        raise InputError(f"{path}: is not a text file")
+    if not text.strip():
+        raise InputError(f"{path}: is empty")
+    return text
+
+
+def _decode(data: bytes, path: Path) -> str:
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
+    head = data[:400]
+    if encoding is None and head.count(0) > len(head) // 3:
+        encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    try:
+        return data.decode(encoding or "utf-8")
+    except UnicodeDecodeError as error:
+        if encoding:
+            raise InputError(f"{path}: is cut short or is not text (byte {error.start} as {encoding})") from error
+        # Code pages differ only in names and comments, so a wrong guess changes no figure.
+        return data.decode("cp1252", errors="replace")
+
+
+def parse_number(token: str, place: str) -> float:
+    if not _NUMBER.fullmatch(token) or not math.isfinite(value := float(token.lower().replace("d", "e"))):
+        raise InputError(f"{place}: '{token[:40]}' is not a number")
+    return value
+
+
+def parse_integer(token: str, place: str) -> int:
+    value = parse_number(token, place)
+    if not value.is_integer():
+        raise InputError(f"{place}: '{token[:40]}' is not a whole number")
+    return int(value)
+
+
+def line_at(text: str, offset: int) -> int:
+    return text.count("\n", 0, offset) + 1

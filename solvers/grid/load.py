@@ -1,0 +1,77 @@
+"""Builds a case from the bundled data or from a user's files."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from importlib import resources
+from os import PathLike
+from pathlib import Path
+
+from solvers.dynamics import typical
+from solvers.errors import InputError
+from solvers.grid.case import Case, LoadModel
+from solvers.grid.checks import check_case
+from solvers.grid.files.costs import read_costs
+from solvers.grid.files.dyr import read_dyr
+from solvers.grid.files.folder import read_folder
+from solvers.grid.files.network import read_network
+from solvers.grid.files.omissions import Omissions
+from solvers.grid.power_flow import with_reactive_limits
+
+_LOAD_KINDS = ("impedance", "current", "power")
+
+
+def bundled_cases() -> dict[str, Path]:
+    root = Path(str(resources.files("solvers.cases") / "__init__.py")).parent
+    folders = [path.parent for path in root.glob("*/case.toml")]
+    return {folder.name: folder for folder in sorted(folders)}
+
+
+def load_case(
+    network: str | PathLike[str],
+    *,
+    dynamics: str | PathLike[str] | None = None,
+    costs: str | PathLike[str] | None = None,
+    loads: str | Sequence[float] | Mapping[str, float] = "power",
+    frequency: float | None = None,
+    enforce_q_limits: bool = False,
+    skip_unknown: bool = False,
+) -> Case:
+    """Read a grid.
+
+    Args:
+        network: a bundled case's name, a MATPOWER, RAW or CDF file, or a case folder.
+        dynamics: a DYR file or "typical", in place of any dynamics that the network has.
+        costs: a CSV table or a MATPOWER twin.
+        loads: "power", "current", "impedance", or the impedance, current and power shares.
+        frequency: in Hz, in place of the file's. MATPOWER and CDF files state none, and get 60.
+        enforce_q_limits: in the case's own power flow, let voltage give way at a reactive limit.
+        skip_unknown: go on without what sssopf does not model, and list it in `Case.notes`.
+    """
+    load_model, omissions = _load_model(loads), Omissions()
+    path = bundled_cases().get(network, Path(network)) if isinstance(network, str) else Path(network)
+    case = read_folder(path, omissions) if path.is_dir() else read_network(path, omissions)
+    if costs is not None:
+        check_case(case, str(network))
+        case = read_costs(Path(costs), case, omissions)
+    case = replace(case, loads=load_model, frequency=case.frequency if frequency is None else float(frequency))
+    check_case(case, str(network) if costs is None else f"{network} with {costs}")
+    if dynamics == "typical":
+        case = typical.with_typical_dynamics(case)
+        omissions.notes.append(typical.NOTE)
+    elif dynamics is not None:
+        case = read_dyr(Path(dynamics), case, omissions)
+    case = replace(case, notes=omissions.settle(skip_unknown))
+    return with_reactive_limits(case) if enforce_q_limits else case
+
+
+def _load_model(loads: str | Sequence[float] | Mapping[str, float]) -> LoadModel:
+    if isinstance(loads, str):
+        loads = {loads: 1.0}
+    elif isinstance(loads, Sequence) and len(loads) == len(_LOAD_KINDS):
+        loads = dict(zip(_LOAD_KINDS, loads))
+    if isinstance(loads, Mapping):
+        spelt_out = {"z": "impedance", "i": "current", "p": "power"}
+        shares = {spelt_out.get(kind, kind): share for kind, share in loads.items()}
+        if set(shares) <= set(_LOAD_KINDS) and all(isinstance(share, int | float) for share in shares.values()):
+            return LoadModel(*(float(shares.get(kind, 0)) for kind in _LOAD_KINDS))
+    raise InputError("case.loads must be power, current, impedance, or three shares [impedance,current,power]")

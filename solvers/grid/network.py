@@ -1,0 +1,84 @@
+"""Admittances and incidences of a case, as arrays."""
+
+from functools import cached_property, lru_cache
+
+import numpy as np
+from scipy import sparse
+
+from solvers.arrays import Complexes, Expr, Floats, Ints, Sparse
+from solvers.grid.case import Case
+from solvers.grid.outages import Outage, branches_in_service, generators_in_service
+from solvers.grid.point import Point
+
+
+class Network:
+    """The grid as it stands after `outage`. What is out of service keeps its place, with no effect."""
+
+    def __init__(self, case: Case, outage: Outage | None = None) -> None:
+        self.case = case
+        self.size = len(case.buses)
+        self.from_bus: Ints = np.array([case.position[b.from_bus] for b in case.branches], dtype=int)
+        self.to_bus: Ints = np.array([case.position[b.to_bus] for b in case.branches], dtype=int)
+        self.generator_bus: Ints = np.array([case.position[g.bus] for g in case.generators], dtype=int)
+        self.branch_on = np.array(branches_in_service(case, outage), dtype=bool)
+        self.generator_on = np.array(generators_in_service(case, outage), dtype=bool)
+        self.shunt: Complexes = np.array([complex(bus.gs, bus.bs) for bus in case.buses])
+        self.rating: Floats = np.array([b.emergency_rating if outage else b.rating for b in case.branches])
+        self.two_port: Complexes = _two_ports(case) * self.branch_on
+        """Rows y_ff, y_ft, y_tf and y_tt, with a column for each branch."""
+
+    @property
+    def branch_terms(self) -> Floats:
+        """`two_port` as `branch_flows` takes it: conductances, then susceptances."""
+        return np.vstack([self.two_port.real, self.two_port.imag])
+
+    @cached_property
+    def admittance(self) -> Sparse:
+        f, t, own = self.from_bus, self.to_bus, np.arange(self.size)
+        rows, columns = np.concatenate([f, f, t, t, own]), np.concatenate([f, t, f, t, own])
+        values = np.concatenate([self.two_port.ravel(), self.shunt])
+        return sparse.csr_array((values, (rows, columns)), shape=(self.size, self.size))
+
+    @cached_property
+    def generator_buses(self) -> Ints:
+        return np.unique(self.generator_bus[self.generator_on])
+
+    def at_buses(self, by_generator: Floats) -> Floats:
+        return np.bincount(self.generator_bus, by_generator * self.generator_on, self.size).astype(float)
+
+    def mismatch(self, point: Point) -> Complexes:
+        """Complex power that enters each bus and does not leave it."""
+        v = point.vm * np.exp(1j * point.va)
+        generation = self.at_buses(point.pg) + 1j * self.at_buses(point.qg)
+        return np.asarray(generation - (point.pd + 1j * point.qd) - v * np.conj(self.admittance @ v))
+
+    def loading(self, point: Point) -> Floats:
+        """Apparent power at the more heavily loaded end of each branch."""
+        v = point.vm * np.exp(1j * point.va)
+        vf, vt = v[self.from_bus], v[self.to_bus]
+        yff, yft, ytf, ytt = self.two_port
+        return np.asarray(np.maximum(abs(vf * (yff * vf + yft * vt)), abs(vt * (ytf * vf + ytt * vt))))
+
+
+@lru_cache(maxsize=4)
+def _two_ports(case: Case) -> Complexes:
+    series = np.array([1 / complex(b.r, b.x) if b.r or b.x else 0j for b in case.branches])
+    ratio = np.array([b.tap * np.exp(1j * b.shift) for b in case.branches])
+    at_from = np.array([complex(b.g_from, b.b_from) for b in case.branches])
+    at_to = np.array([complex(b.g_to, b.b_to) for b in case.branches])
+    return np.array(
+        [(series + at_from) / abs(ratio) ** 2, -series / ratio.conj(), -series / ratio, series + at_to]
+    )
+
+
+def branch_flows(vf: Expr, vt: Expr, angle: Expr, terms: list[Expr]) -> tuple[Expr, Expr, Expr, Expr]:
+    """Symbolic P and Q into a branch at its from end, then at its to end. `angle` is θf − θt."""
+    gff, gft, gtf, gtt, bff, bft, btf, btt = terms
+    product, vf2, vt2 = vf * vt, vf * vf, vt * vt
+    cos, sin = product * angle.cos(), product * angle.sin()
+    return (
+        gff * vf2 + gft * cos + bft * sin,
+        gft * sin - bff * vf2 - bft * cos,
+        gtt * vt2 + gtf * cos - btf * sin,
+        -(btt * vt2 + btf * cos + gtf * sin),
+    )

@@ -1,0 +1,173 @@
+"""Ipopt on a problem's exact AC equations, with whatever rows a method adds to stand for stability."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+
+import casadi as ca
+import numpy as np
+
+from solvers.arrays import Expr, Floats, Ints
+from solvers.methods.method import Solution
+from solvers.problems.problem import Problem
+
+COLD = {
+    "print_level": 0,
+    "sb": "yes",
+    "option_file_name": "",
+    "tol": 1e-8,
+    "constr_viol_tol": 1e-8,
+    "acceptable_constr_viol_tol": 1e-7,
+    "bound_relax_factor": 1e-10,
+    "max_iter": 300,
+    "mu_strategy": "adaptive",
+    "mumps_pivot_order": 6,
+    "mumps_permuting_scaling": 0,
+    "mumps_scaling": 0,
+    "min_refinement_steps": 0,
+}
+WARM = COLD | {
+    "max_iter": 100,
+    "warm_start_init_point": "yes",
+    "warm_start_bound_push": 1e-6,
+    "warm_start_slack_bound_push": 1e-6,
+    "warm_start_mult_bound_push": 1e-6,
+}
+_KEPT_SOLVERS = 24
+
+
+@dataclass(frozen=True)
+class Rows:
+    """Constraints  values ≤ slack,  where the one slack is at least zero and is paid for in the objective."""
+
+    data: Expr
+    """The symbol for the numbers that change from solve to solve."""
+    values: Expr
+    jacobian: Expr
+    hessian: Callable[[Expr], Expr] | None = None
+    """The upper triangle of the Hessian of the rows' sum, given a weight for each."""
+
+
+@dataclass(frozen=True)
+class Answer:
+    z: Floats
+    objective: float
+    slack: float
+    multipliers: Floats
+    row_multipliers: Floats
+    bound_multipliers: Floats
+    status: str
+    iterations: int
+
+    @property
+    def solved(self) -> bool:
+        return self.status in ("Solve_Succeeded", "Solved_To_Acceptable_Level")
+
+
+@cache
+def load_ipopt() -> None:
+    ca.load_nlpsol("ipopt")
+
+
+class Subproblem:
+    """The problem's program plus rows. Derivatives are joined from ready parts, so this is cheap to build."""
+
+    def __init__(self, problem: Problem, make_rows: Callable[[Expr], Rows], options: dict[str, Any]) -> None:
+        program, size = problem.program, len(problem.start)
+        z, slack, penalty = ca.MX.sym("z", size), ca.MX.sym("slack"), ca.MX.sym("penalty")
+        own = ca.MX.sym("parameters", len(problem.parameters))
+        rows = make_rows(z)
+        self.row_count, smooth = rows.values.numel(), len(problem.constraint_lower)
+        x, p = ca.vertcat(z, slack), ca.vertcat(own, penalty, rows.data)
+        weight, multipliers = ca.MX.sym("weight"), ca.MX.sym("multipliers", smooth + self.row_count)
+
+        objective, constraints = program.values(z, own)
+        f, g = objective + penalty * slack, ca.vertcat(constraints, rows.values - slack)
+        jacobian = ca.blockcat([[program.jacobian(z, own), ca.MX(smooth, 1)], [rows.jacobian, -ca.DM.ones(self.row_count)]])
+        hessian = program.hessian(z, own, weight, multipliers[:smooth])
+        if rows.hessian:
+            hessian += rows.hessian(multipliers[smooth:])
+        derivatives = {
+            "grad_f": ca.Function("grad_f", [x, p], [f, ca.vertcat(program.gradient(z, own), penalty)]),
+            "jac_g": ca.Function("jac_g", [x, p], [g, jacobian]),
+            "hess_lag": ca.Function("hess_lag", [x, p, weight, multipliers], [ca.diagcat(hessian, ca.MX(1, 1))]),
+        }
+        quiet = {"print_time": False, "show_eval_warnings": False, "calc_lam_p": False, "no_nlp_grad": True}
+        self._solver = ca.nlpsol("opf", "ipopt", {"x": x, "p": p, "f": f, "g": g}, {**derivatives, **quiet, "ipopt": options})
+
+    def solve(
+        self,
+        problem: Problem,
+        start: Floats,
+        *,
+        data: Floats | None = None,
+        penalty: float | None = None,
+        bounds: tuple[Floats, Floats] | None = None,
+        warm: Answer | None = None,
+        row_multipliers: Floats | None = None,
+    ) -> Answer:
+        """With no `penalty`, the rows are hard constraints."""
+        lower, upper = bounds or (problem.lower, problem.upper)
+        arguments = {
+            "x0": np.r_[np.clip(start, lower, upper), 0],
+            "p": np.r_[problem.parameters, penalty or 0, [] if data is None else data],
+            "lbx": np.r_[lower, 0],
+            "ubx": np.r_[upper, 0 if penalty is None else np.inf],
+            "lbg": np.r_[problem.constraint_lower, np.full(self.row_count, -np.inf)],
+            "ubg": np.r_[problem.constraint_upper, np.zeros(self.row_count)],
+        }
+        if warm:
+            rows = np.zeros(self.row_count) if row_multipliers is None else row_multipliers
+            arguments["lam_x0"] = np.r_[warm.bound_multipliers, min(rows.sum() - (penalty or 0), 0)]
+            arguments["lam_g0"] = np.r_[warm.multipliers, rows]
+        found = self._solver(**{name: values.tolist() for name, values in arguments.items()})
+        statistics = self._solver.stats()
+        if statistics["return_status"] == "NonIpopt_Exception_Thrown":
+            raise KeyboardInterrupt  # CasADi turns Ctrl-C into this status
+        x, by_bound, by_constraint = (found[name].full().ravel() for name in ("x", "lam_x", "lam_g"))
+        multipliers, by_row = np.split(by_constraint, [len(problem.constraint_lower)])
+        objective = float(found["f"]) - (penalty or 0) * x[-1]
+        status, iterations = statistics["return_status"], statistics.get("iter_count", 0)
+        return Answer(x[:-1], objective, max(x[-1], 0), multipliers, by_row, by_bound[:-1], status, iterations)
+
+
+def row_matrix(entries: Expr, columns: Sequence[Ints], width: int) -> Expr:
+    """A sparse matrix whose k-th row takes its next entries at `columns[k]`."""
+    starts = np.cumsum([0, *map(len, columns)]).tolist()
+    places = np.concatenate([np.zeros(0, dtype=int), *columns]).tolist()
+    return ca.MX(ca.Sparsity(width, len(columns), starts, places), entries).T
+
+
+def linear_subproblem(problem: Problem, states: tuple[int, ...], warm: bool) -> Subproblem:
+    """One linear row for each of `states`. Its data are the rows' constants, and then their gradients."""
+
+    def rows(z: Expr) -> Rows:
+        columns = [problem.states[k].columns for k in states]
+        constants, slopes = ca.MX.sym("constants", len(states)), ca.MX.sym("slopes", sum(map(len, columns)))
+        jacobian = row_matrix(slopes, columns, z.numel())
+        return Rows(ca.vertcat(constants, slopes), constants + jacobian @ z, jacobian)
+
+    built, key = problem.program.solvers, (states, warm)
+    subproblem: Subproblem = built.pop(key, None) or Subproblem(problem, rows, WARM if warm else COLD)
+    built[key] = subproblem
+    if len(built) > _KEPT_SOLVERS:
+        del built[next(iter(built))]
+    return subproblem
+
+
+def solve_plain(problem: Problem) -> Answer:
+    """The problem without its stability criterion, from the case's own point or else from the flat start."""
+    subproblem = linear_subproblem(problem, (), warm=False)
+    answer = subproblem.solve(problem, problem.start)
+    return answer if answer.solved else subproblem.solve(problem, problem.flat_start)
+
+
+def plain_solution(answer: Answer) -> Solution:
+    if answer.solved:
+        return Solution(answer.z, "converged", answer.iterations, multipliers=answer.multipliers)
+    if answer.status in ("Infeasible_Problem_Detected", "Not_Enough_Degrees_Of_Freedom"):
+        advice = "no dispatch was found within the power flow's own limits; check loads, ratings and generator limits"
+        return Solution(answer.z, "infeasible", answer.iterations, advice)
+    advice = f"Ipopt ended the plain OPF with {answer.status}; check the case's limits and impedances"
+    return Solution(answer.z, "not_converged", answer.iterations, advice)

@@ -1,0 +1,88 @@
+"""Finds one state's near-critical modes and their gradients. This is the job that evaluators run."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from solvers.arrays import Complexes, Floats, Ints
+from solvers.dynamics.eigen import Eigenpairs, StateMatrix, estimate, joined, refine
+from solvers.dynamics.pencil import Pencil
+from solvers.dynamics.sensitivity import gradients
+from solvers.errors import NumericalError
+from solvers.grid.case import Case
+from solvers.grid.outages import Outage
+from solvers.problems.criterion import Criterion
+
+
+@dataclass(frozen=True)
+class Probe:
+    outage: Outage | None
+    x: Floats
+    criterion: Criterion
+    count: int
+    """How many modes are wanted."""
+    nearby: Eigenpairs | None = None
+    """The modes of a nearby point, to follow. Without them the whole spectrum is computed."""
+    keep_vectors: bool = True
+
+
+@dataclass(frozen=True)
+class CriticalModes:
+    """Most critical first."""
+
+    values: Complexes
+    gradients: Complexes
+    pairs: Eigenpairs | None
+    whole: bool
+    """Whether they were chosen from the whole spectrum."""
+
+
+def critical_modes(case: Case, probe: Probe) -> CriticalModes | None:
+    """None if the point has no linear model."""
+    try:
+        pencil = Pencil.at(case, probe.outage, probe.x)
+        followed = _follow(pencil, probe, probe.nearby) if probe.nearby else None
+        pairs = followed or StateMatrix(pencil).decompose(lambda values: _most_critical(values, probe))[1]
+    except NumericalError:
+        return None
+    slopes = np.nan_to_num(gradients(pencil, pairs), posinf=0, neginf=0)
+    found = CriticalModes(pairs.values, slopes, pairs, whole=followed is None)
+    return found if probe.keep_vectors else replace(found, pairs=None)
+
+
+def _most_critical(values: Complexes, probe: Probe) -> Ints:
+    """Real modes sit near the tip of a damping limit without threatening it, so they get half the places at most."""
+    excess = probe.criterion.excess(values)
+    order = np.argsort(-excess, kind="stable")
+    real = values[order].imag == 0
+    crowding = real & (np.cumsum(real) > (probe.count + 1) // 2) & (excess[order] < 0)
+    return order[~crowding][: probe.count]
+
+
+def _follow(pencil: Pencil, probe: Probe, nearby: Eigenpairs) -> Eigenpairs | None:
+    """Refine the estimates that could be among the most critical. None calls for the dense fall-back."""
+    found: list[Eigenpairs] = []
+    excesses: list[float] = []
+    error, states = 0.0, pencil.model.n_states
+    try:
+        guesses = estimate(pencil, nearby)
+        guessed = probe.criterion.excess(guesses.values)
+        for k in np.argsort(-guessed, kind="stable"):
+            if len(found) >= probe.count and guessed[k] + 2 * error < sorted(excesses)[-probe.count]:
+                break
+            pair = refine(pencil, guesses.values[k], guesses.right[:, k], guesses.left[:, k])
+            if any(_same_mode(pair, other, states) for other in found):
+                return None
+            found.append(pair)
+            excesses.append(float(probe.criterion.excess(pair.values)[0]))
+            error = max(error, abs(excesses[-1] - guessed[k]))
+    except NumericalError:
+        return None
+    return joined([found[k] for k in np.argsort(-np.array(excesses), kind="stable")[: probe.count]])
+
+
+def _same_mode(a: Eigenpairs, b: Eigenpairs, states: int) -> bool:
+    """Identical machines give equal eigenvalues that are different modes; their vectors tell."""
+    if abs(a.values[0] - b.values[0]) > 1e-7:
+        return False
+    return bool(abs(np.vdot(a.right[:states], b.right[:states])) > 1 - 1e-6)

@@ -1,0 +1,1 @@
+"""What is optimised. A problem does not know which method solves it."""

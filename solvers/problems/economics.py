@@ -1,0 +1,88 @@
+"""Costs, benefits and flexible loads, as the problems use them."""
+
+from collections.abc import Sequence
+from itertools import pairwise
+
+import casadi as ca
+import numpy as np
+
+from solvers.arrays import Expr, Floats, Ints
+from solvers.errors import InputError, some
+from solvers.grid.case import Case, Curve
+from solvers.grid.outages import Outage
+from solvers.problems.formulation import Formulation, Operation, pick, spread
+
+
+def require_costs(case: Case) -> None:
+    running = [generator for generator in case.generators if generator.in_service]
+    if missing := [g.label for g in running if g.cost is None and g.p_min < g.p_max]:
+        raise InputError(
+            f"{case.name} has no cost for generator {some(missing)}: give costs with case.costs "
+            "(a CSV table or a MATPOWER twin), or use problem=min_shift, which needs none"
+        )
+    for generator in running:
+        slopes = [slope for slope, _ in generator.cost.segments] if generator.cost else []
+        if any(later < earlier - 1e-6 * abs(earlier) for earlier, later in pairwise(slopes)):
+            raise InputError(f"the piecewise-linear cost of {generator} is not convex: its slopes must not fall")
+
+
+def marginal_costs(case: Case, pg: Floats) -> Floats:
+    return np.array([g.cost.marginal(p) if g.cost else 0.0 for g, p in zip(case.generators, pg)])
+
+
+def typical_price(case: Case) -> float:
+    """The median marginal cost of the generators that can move, in $/h per unit."""
+    movable = [g for g in case.generators if g.in_service and g.p_min < g.p_max and g.cost]
+    prices = [abs(g.cost.marginal(min(max(g.pg, g.p_min), g.p_max))) for g in movable if g.cost]
+    return float(np.median([price for price in prices if price] or [1.0]))
+
+
+def total(model: Formulation, curves: Sequence[Curve | None], power: Expr) -> Expr:
+    """The sum of each curve at its power. Piecewise-linear curves must be convex and minimised."""
+    polynomials = [curve.coefficients if curve else () for curve in curves]
+    value: Expr = 0
+    for degree in reversed(range(max(map(len, polynomials), default=0))):
+        value = value * power + ca.DM([terms[degree] if degree < len(terms) else 0 for terms in polynomials])
+    stepped = [(k, curve) for k, curve in enumerate(curves) if curve and curve.points]
+    if not stepped:
+        return ca.sum1(value)
+    lines = np.array([(j, k, *line) for j, (k, curve) in enumerate(stepped) for line in curve.segments]).T
+    price = abs(lines[2]).max() or 1.0
+    heights = model.variables("cost", -np.inf, np.inf, [curve.points[-1][1] / price for _, curve in stepped])
+    model.require(pick(heights, lines[0]) - pick(power, lines[1]) * (lines[2] / price), lower=lines[3] / price)
+    return ca.sum1(value) + price * ca.sum1(heights)
+
+
+def generation_cost(model: Formulation, state: Operation) -> Expr:
+    return total(model, [model.case.generators[k].cost for k in state.running], pick(state.pg, state.running))
+
+
+def consumer_benefit(model: Formulation, state: Operation) -> Expr:
+    return total(model, [bus.benefit for bus in model.case.buses], state.pd)
+
+
+def with_active_load(model: Formulation, buses: Ints, served: Expr) -> tuple[Expr, Expr]:
+    """Every bus's P and Q load when `buses` are served these P, at their own power factor."""
+    pd, qd, size = model.origin.pd, model.origin.qd, len(model.case.buses)
+    change = served - ca.DM(pd[buses])
+    return pd + spread(change, buses, size), qd + spread(change * ca.DM(qd[buses] / pd[buses]), buses, size)
+
+
+def ramping(model: Formulation, base: Operation, state: Operation, prices: Floats) -> Expr:
+    """Limit how far the running generators move from the base state, and return what moving costs."""
+    ramps = np.array([generator.ramp for generator in model.case.generators])
+    priced, free = (state.running[(prices[state.running] > 0) == wanted] for wanted in (True, False))
+    if len(free := free[np.isfinite(ramps[free])]):
+        model.require(pick(state.pg - base.pg, free), -ramps[free], ramps[free])
+    if not len(priced):
+        return 0
+    return ca.dot(ca.DM(prices[priced]), model.distance("ramp", pick(state.pg - base.pg, priced), ramps[priced]))
+
+
+def intact_probability(outages: Sequence[Outage], each: float) -> float:
+    if len(outages) * each >= 1:
+        raise InputError(
+            f"{len(outages)} outages of probability {each:g} leave none for the intact grid: "
+            "lower problem.outage_probability, or name fewer problem.contingencies"
+        )
+    return 1 - len(outages) * each

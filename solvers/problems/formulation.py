@@ -1,0 +1,184 @@
+"""The parts that problems are written from: variables, constraints and AC operating states."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import casadi as ca
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import sparse
+
+from solvers.arrays import Expr, Floats, Ints, Kernel
+from solvers.grid.case import Case
+from solvers.grid.network import Network, branch_flows
+from solvers.grid.outages import Outage
+from solvers.grid.point import Point
+from solvers.problems.problem import Problem, Program, State
+
+Bounds = tuple[Floats, Floats]
+
+
+@dataclass(frozen=True)
+class Operation:
+    """The symbols of one operating state, by generator and by bus."""
+
+    outage: Outage | None
+    probability: float
+    running: Ints
+    """The generators in service."""
+    generator_buses: Ints
+    pg: Expr
+    qg: Expr
+    vm: Expr
+    va: Expr
+    pd: Expr
+    qd: Expr
+    first_variable: int
+    balance: Ints
+
+
+def pick(vector: Expr, places: ArrayLike) -> Expr:
+    """Entries of a column as a column, even if it has one entry or none is picked."""
+    return ca.vec(vector[np.asarray(places, dtype=int).tolist()])
+
+
+def spread(values: Expr, places: ArrayLike, size: int) -> Expr:
+    """A column of `size` into which `values` are added at `places`."""
+    rows = np.asarray(places, dtype=int).tolist()
+    return ca.DM(ca.Sparsity.triplet(size, len(rows), rows, list(range(len(rows)))), 1) @ values
+
+
+class Formulation:
+    """Collects a problem's variables and constraints. `origin` is where a solve starts."""
+
+    def __init__(self, case: Case, origin: Point | None = None) -> None:
+        self.case = case
+        self.origin = origin or Point.stated(case)
+        self._symbols: list[Expr] = []
+        self._variable_data: list[Floats] = []
+        self._constraints: list[Expr] = []
+        self._constraint_bounds: list[Floats] = []
+        self._switches: Expr = ca.MX(0, 1)
+        self._states: list[Operation] = []
+
+    def variables(self, name: str, lower: ArrayLike, upper: ArrayLike, start: ArrayLike, flat: Any = None) -> Expr:
+        start = np.atleast_1d(start)
+        data = np.array(np.broadcast_arrays(lower, upper, start, start if flat is None else flat), dtype=float)
+        data[2:] = np.clip(data[2:], data[0], data[1])
+        self._variable_data.append(data)
+        self._symbols.append(ca.MX.sym(name, len(start)))
+        return self._symbols[-1]
+
+    def require(self, expression: Expr, lower: ArrayLike = -np.inf, upper: ArrayLike = np.inf) -> Ints:
+        """Add constraints, and return their places."""
+        first, count = sum(bounds.shape[1] for bounds in self._constraint_bounds), expression.numel()
+        self._constraints.append(ca.vec(expression))
+        self._constraint_bounds.append(np.array([np.broadcast_to(bound, count) for bound in (lower, upper)]))
+        return first + np.arange(count)
+
+    def distance(self, name: str, difference: Expr, most: ArrayLike = np.inf) -> Expr:
+        """|difference|, provided that the objective puts a price on it."""
+        zeros = np.zeros(difference.numel())
+        up, down = (self.variables(f"{name} {way}", 0, most, zeros) for way in ("up", "down"))
+        self.require(difference - up + down, 0, 0)
+        return up + down
+
+    def operating_state(
+        self,
+        outage: Outage | None = None,
+        *,
+        load: tuple[Expr, Expr] | None = None,
+        probability: float = 1.0,
+        p_limits: Bounds | None = None,
+        hold_voltages: bool = False,
+        any_outage: bool = False,
+    ) -> Operation:
+        """An AC power flow within all of the case's limits.
+
+        With `any_outage`, the problem's parameters say which branches are in service.
+        """
+        case, origin, network = self.case, self.origin, Network(self.case, outage)
+        first = sum(data.shape[1] for data in self._variable_data)
+        pg = self._outputs("pg", network, p_limits or generator_limits(case, "p"), origin.pg)
+        qg = self._outputs("qg", network, generator_limits(case, "q"), origin.qg)
+        v_min, v_max = np.array([(bus.v_min, bus.v_max) for bus in case.buses], dtype=float).T
+        if hold_voltages:
+            held = network.generator_buses
+            v_min[held] = v_max[held] = origin.vm[held]
+        vm = self.variables("vm", v_min, v_max, origin.vm, flat=1.0)
+        reference = case.position[case.reference]
+        swing = np.where(np.arange(network.size) == reference, 0, np.inf)
+        va = self.variables("va", -swing, swing, origin.va - origin.va[reference], flat=0.0)
+        pd, qd = load or (ca.MX(ca.DM(origin.pd)), ca.MX(ca.DM(origin.qd)))
+
+        leaving_p, leaving_q = self._flows(network, vm, va, any_outage)
+        generated = (spread(output, network.generator_bus, network.size) for output in (pg, qg))
+        drawn = pd + network.shunt.real * vm**2 + leaving_p, qd - network.shunt.imag * vm**2 + leaving_q
+        balance = self.require(ca.vertcat(*drawn) - ca.vertcat(*generated), 0, 0)
+        running = np.flatnonzero(network.generator_on)
+        state = Operation(outage, probability, running, network.generator_buses, pg, qg, vm, va, pd, qd, first, balance)
+        self._states.append(state)
+        return state
+
+    def _outputs(self, name: str, network: Network, limits: Bounds, start: Floats) -> Expr:
+        lower, upper = (np.where(network.generator_on, limit, 0) for limit in limits)
+        bounded = np.isfinite(lower) & np.isfinite(upper)
+        middle = np.where(bounded, np.nan_to_num(lower) / 2 + np.nan_to_num(upper) / 2, start)
+        return self.variables(name, lower, upper, start, flat=middle)
+
+    def _flows(self, network: Network, vm: Expr, va: Expr, any_outage: bool) -> tuple[Expr, Expr]:
+        """Limit each branch's flow and angle, and return the P and Q that leave each bus."""
+        branches, f, t = self.case.branches, network.from_bus, network.to_bus
+        angle = pick(va, f) - pick(va, t)
+        flows = branch_flows(pick(vm, f), pick(vm, t), angle, [ca.DM(term) for term in network.branch_terms])
+        rating = network.rating
+        if any_outage:
+            self._switches = ca.MX.sym("in service", len(branches))
+            angle, *switched = (self._switches * value for value in (angle, *flows))
+            flows = (switched[0], switched[1], switched[2], switched[3])
+            rating = np.array([branch.emergency_rating for branch in branches])
+        pf, qf, pt, qt = flows
+        if len(rated := np.flatnonzero(network.branch_on & np.isfinite(rating))):
+            for p, q in ((pf, qf), (pt, qt)):
+                # Scaled so that a violation reads in per unit of apparent power.
+                self.require(pick(p**2 + q**2, rated) / (2 * rating[rated]), upper=rating[rated] / 2)
+        lowest, highest = np.array([(branch.angle_min, branch.angle_max) for branch in branches]).T
+        if len(limited := np.flatnonzero(network.branch_on & (np.isfinite(lowest) | np.isfinite(highest)))):
+            self.require(pick(angle, limited), lowest[limited], highest[limited])
+        ends = np.concatenate([f, t])
+        return spread(ca.vertcat(pf, pt), ends, network.size), spread(ca.vertcat(qf, qt), ends, network.size)
+
+    def minimise(self, objective: Expr, marginal: float, unit: str = "$/h") -> Problem:
+        """`marginal` is the objective's typical change per unit of power, by which it is scaled."""
+        return self._problem(objective, abs(marginal) or 1.0, unit)
+
+    def maximise(self, objective: Expr, marginal: float, unit: str = "$/h") -> Problem:
+        return self._problem(objective, -abs(marginal) or -1.0, unit)
+
+    def _problem(self, objective: Expr, scale: float, unit: str) -> Problem:
+        z = ca.vertcat(*self._symbols)
+        lower, upper, start, flat = np.hstack(self._variable_data)
+        constraint_lower, constraint_upper = np.hstack(self._constraint_bounds).astype(float)
+        program = Program(z, self._switches, ca.MX(objective) / scale, ca.vertcat(*self._constraints))
+        states = tuple(self._state(state, z, lower, upper) for state in self._states)
+        parameters = np.ones(self._switches.numel())
+        bounds = lower, upper, constraint_lower, constraint_upper
+        return Problem(self.case, program, states, parameters, *bounds, start, flat, scale, unit)
+
+    def _state(self, state: Operation, z: Expr, lower: Floats, upper: Floats) -> State:
+        point = ca.densify(ca.vertcat(state.pg, state.qg, state.vm, state.va, state.pd, state.qd))
+        function = ca.Function("point", [z], [point, ca.jacobian(point, z)])
+        free = lower < upper
+        offset, nonzeros = Kernel(function)(np.where(free, 0, lower))
+        pattern = function.sparsity_out(1)
+        slopes = sparse.csc_array((nonzeros, pattern.row(), pattern.colind()), shape=pattern.shape)
+        columns = np.flatnonzero(free & (np.diff(slopes.indptr) > 0))
+        generators, buses = len(self.case.generators), len(self.case.buses)
+        pg, qg, vm = np.split(state.first_variable + np.arange(2 * generators + buses), [generators, 2 * generators])
+        return State(state.outage, columns, slopes[:, columns], offset, pg, qg, vm, state.balance, state.probability)
+
+
+def generator_limits(case: Case, power: str) -> Bounds:
+    limits = [(g.p_min, g.p_max) if power == "p" else (g.q_min, g.q_max) for g in case.generators]
+    lower, upper = np.array(limits, dtype=float).T
+    return lower, upper

@@ -1,0 +1,39 @@
+"""Zárate-Miñano et al., Appendix A: how far all loads can grow together after an outage."""
+
+from dataclasses import replace
+from functools import lru_cache
+
+import numpy as np
+
+from solvers.grid.case import Case
+from solvers.grid.outages import Outage, branches_in_service
+from solvers.grid.power_flow import power_flow
+from solvers.problems.formulation import Formulation, generator_limits
+from solvers.problems.problem import Problem
+
+# Keeps the problem bounded where no limit of the case does.
+LARGEST_MARGIN = 10.0
+
+
+def max_loading(case: Case, outage: Outage) -> Problem:
+    """Generators may ramp from the case's own power flow. All outages share one program."""
+    intact = _any_outage(case)
+    state = replace(intact.states[0], outage=outage)
+    lower, upper = intact.lower.copy(), intact.upper.copy()
+    if outage.generator is not None:
+        lost = [state.pg[outage.generator], state.qg[outage.generator]]
+        lower[lost] = upper[lost] = 0
+    switches = np.array(branches_in_service(case, outage), dtype=float)
+    return replace(intact, states=(state,), parameters=switches, lower=lower, upper=upper)
+
+
+@lru_cache(maxsize=2)
+def _any_outage(case: Case) -> Problem:
+    origin = power_flow(case)
+    model = Formulation(case, origin)
+    margin = model.variables("loading margin", -1, LARGEST_MARGIN, 0.0)
+    ramps = np.array([generator.ramp for generator in case.generators])
+    p_min, p_max = generator_limits(case, "p")
+    reach = np.clip(origin.pg - ramps, p_min, p_max), np.clip(origin.pg + ramps, p_min, p_max)
+    model.operating_state(load=((1 + margin) * origin.pd, (1 + margin) * origin.qd), p_limits=reach, any_outage=True)
+    return model.maximise(margin, 1 / max(origin.pd.sum(), 1.0), unit="")

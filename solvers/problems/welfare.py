@@ -1,0 +1,60 @@
+"""Condren: social welfare with elastic loads, on the intact grid or in expectation over outages."""
+
+from collections.abc import Sequence
+
+import casadi as ca
+import numpy as np
+
+from solvers.arrays import Expr
+from solvers.grid.case import Case
+from solvers.grid.outages import Outage
+from solvers.problems.economics import (
+    consumer_benefit,
+    generation_cost,
+    intact_probability,
+    ramping,
+    typical_price,
+    with_active_load,
+)
+from solvers.problems.formulation import Formulation, Operation, pick
+from solvers.problems.problem import Problem
+
+
+def welfare(case: Case) -> Problem:
+    model = Formulation(case)
+    state = model.operating_state(load=_elastic_load(model))
+    return model.maximise(_surplus(model, state), typical_price(case))
+
+
+def expected_security(case: Case, outages: Sequence[Outage], probability: float) -> Problem:
+    """After an outage, generators ramp and loads that have an interruption cost may be dropped."""
+    model = Formulation(case)
+    base = model.operating_state(load=_elastic_load(model), probability=intact_probability(outages, probability))
+    expected = base.probability * _surplus(model, base)
+    ramp_prices = np.array([generator.ramp_cost for generator in case.generators])
+    for outage in outages:
+        load, interruption = _interrupted_load(model, base)
+        state = model.operating_state(outage, load=load, probability=probability)
+        expected += probability * (_surplus(model, state) - ramping(model, base, state, ramp_prices) - interruption)
+    return model.maximise(expected, typical_price(case))
+
+
+def _surplus(model: Formulation, state: Operation) -> Expr:
+    return consumer_benefit(model, state) - generation_cost(model, state)
+
+
+def _elastic_load(model: Formulation) -> tuple[Expr, Expr]:
+    elastic = np.flatnonzero([bus.benefit is not None and bus.pd > 0 for bus in model.case.buses])
+    return with_active_load(model, elastic, model.variables("pd", 0, np.inf, model.origin.pd[elastic]))
+
+
+def _interrupted_load(model: Formulation, base: Operation) -> tuple[tuple[Expr, Expr], Expr]:
+    """The load after an outage, and the cost of what was dropped from the base state's."""
+    buses = model.case.buses
+    flexible = np.flatnonzero([bus.interruption_cost is not None and bus.pd > 0 for bus in buses])
+    served = model.variables("pd", 0, np.inf, model.origin.pd[flexible])
+    dropped = pick(base.pd, flexible) - served
+    model.require(dropped, lower=0)
+    pd, qd = with_active_load(model, flexible, model.origin.pd[flexible] - dropped)
+    load = base.pd + pd - model.origin.pd, base.qd + qd - model.origin.qd
+    return load, ca.dot(ca.DM([buses[k].interruption_cost for k in flexible]), dropped)
