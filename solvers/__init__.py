@@ -1,0 +1,31 @@
+"""Small-signal-stability-constrained optimal power flow. What is exported here is the public API."""
+
+from solvers.api import modal_analysis, screen, solve
+from solvers.errors import InputError, NumericalError
+from solvers.grid.case import Case
+from solvers.grid.load import load_case
+from solvers.methods.interior_point import InteriorPoint
+from solvers.methods.linear_cuts import LinearCuts
+from solvers.methods.perturbation import Perturbation
+from solvers.methods.sqp_gs import SqpGs
+from solvers.methods.trust_region import TrustRegion
+from solvers.problems.settings import ExpectedSecurity, Redispatch
+from solvers.result import Result
+
+__all__ = [
+    "Case",
+    "ExpectedSecurity",
+    "InputError",
+    "InteriorPoint",
+    "LinearCuts",
+    "NumericalError",
+    "Perturbation",
+    "Redispatch",
+    "Result",
+    "SqpGs",
+    "TrustRegion",
+    "load_case",
+    "modal_analysis",
+    "screen",
+    "solve",
+]

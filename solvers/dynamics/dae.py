@@ -96,11 +96,11 @@ class Dae:
             np.hstack([by_bus[f], by_bus[t]]),
         )
 
-    def groups(self, lost_branch: int | None = None) -> list[Group]:
+    def groups(self, *lost_branches: int | None) -> list[Group]:
         branches = self.branches
-        if lost_branch is not None:
+        if lost := [k for k in lost_branches if k is not None]:
             branches = replace(branches, constants=branches.constants.copy())
-            branches.constants[lost_branch] = 0
+            branches.constants[lost] = 0
         return [*self.units, self.loads, branches]
 
     def rest(self, x: Floats) -> Floats:

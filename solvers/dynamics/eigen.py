@@ -2,12 +2,13 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import scipy.linalg
 from scipy.sparse.linalg import splu
 
-from solvers.arrays import Complexes, Floats, Ints
+from solvers.arrays import Complexes, Floats, Ints, Sparse
 from solvers.dynamics.pencil import Pencil
 from solvers.errors import NumericalError
 
@@ -88,16 +89,20 @@ def estimate(pencil: Pencil, nearby: Eigenpairs) -> Eigenpairs:
     return Eigenpairs(values[upper].astype(complex), right @ mix[:, upper], left @ unmix[:, upper])
 
 
+def factorise(matrix: Sparse) -> Any:
+    try:
+        return splu(matrix, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.01)
+    except RuntimeError as error:
+        raise NumericalError("the shifted pencil is singular") from error
+
+
 def refine(pencil: Pencil, value: complex, right: Complexes, left: Complexes) -> Eigenpairs:
     """Converge on one eigenpair by two-sided inverse iteration, shifting anew only when progress is slow."""
     n, jacobian = pencil.model.n_states, pencil.jacobian
     right, left = right.astype(complex), left.astype(complex)
     for _ in range(5):
-        try:
-            # The nudge keeps the factors regular, and lets a real start reach a complex mode.
-            factors = splu(pencil.shifted(value + 1e-8j), permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.01)
-        except RuntimeError as error:
-            raise NumericalError("the shifted pencil is singular") from error
+        # The nudge keeps the factors regular, and lets a real start reach a complex mode.
+        factors = factorise(pencil.shifted(value + 1e-8j))
         previous = np.inf
         for _ in range(8):
             right[n:], left[n:] = 0, 0

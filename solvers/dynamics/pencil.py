@@ -62,6 +62,13 @@ class LinearModel:
     def matrix(self, nonzeros: Floats | Complexes) -> Sparse:
         return sparse.csc_array((nonzeros, *self._structure), shape=(self.size, self.size))
 
+    def row_sums(self, weights: Complexes) -> Sparse:
+        """The matrix that adds J's nonzeros, times these weights, along each row."""
+        return sparse.csc_array((weights, self.rows, np.arange(len(weights) + 1)), (self.size, len(weights))).tocsr()
+
+    def column_sums(self, weights: Complexes) -> Sparse:
+        return sparse.csr_array((weights, np.arange(len(weights)), self._structure[1]), (self.size, len(weights)))
+
     @cached_property
     def slope_structure(self) -> tuple[Ints, Ints]:
         """Column indices and row pointers of the derivative of the entries by the point."""
@@ -108,6 +115,11 @@ class Pencil:
         """The derivative of each entry by the operating point."""
         values = np.concatenate([group.evaluate(group.element.slopes, self.x) for group in self.groups])
         return sparse.csr_array((values, *self.model.slope_structure), shape=(len(self.entries), len(self.x)))
+
+    @cached_property
+    def nonzero_slopes(self) -> Sparse:
+        """The derivative of each nonzero of J by the operating point."""
+        return self.model.assembly @ self.slopes
 
 
 def _without_equilibrium(case: Case, groups: list[Group], x: Floats) -> str:

@@ -12,6 +12,8 @@ from scipy.sparse.csgraph import connected_components
 from solvers.errors import InputError, some
 from solvers.grid.case import Case
 
+GROUPS = ("branches", "generators", "all", "none")
+
 
 @dataclass(frozen=True)
 class Outage:
@@ -53,12 +55,12 @@ def generator_outages(case: Case) -> list[Outage]:
     ]
 
 
-def select_outages(case: Case, wanted: str | Sequence[str]) -> list[Outage]:
-    """The outages meant by a list of names and of the words `branches`, `generators`, `all` and `none`."""
+def select_outages(case: Case, wanted: Sequence[str]) -> list[Outage]:
+    """The outages meant by a list of names and of `GROUPS`."""
     branches, generators = branch_outages(case), generator_outages(case)
-    groups = {"branches": branches, "generators": generators, "all": branches + generators, "none": []}
+    groups = dict(zip(GROUPS, (branches, generators, branches + generators, [])))
     chosen: list[Outage] = []
-    for name in [wanted] if isinstance(wanted, str) else wanted:
+    for name in wanted:
         chosen += groups[name] if name in groups else [_named(case, name, groups["all"])]
     return list(dict.fromkeys(chosen))
 

@@ -58,21 +58,29 @@ class PowerFlow:
                 point.vm[self._free_voltages] += step[len(self._free_angles) :]
         raise NumericalError(f"the power flow did not converge in {MAX_STEPS} Newton steps")
 
-    def tangent(self, point: Point, generators: Ints) -> Floats:
-        """How the point's vector moves per unit of each generator's output; a column for each."""
+    @property
+    def controls(self) -> Ints:
+        """The places, in a point's vector, of the generators' quantities that are held."""
         network, at = self.network, Layout.of(self.network.case)
-        columns = np.arange(len(generators))
-        injected = np.zeros((2 * network.size, len(generators)))
-        injected[network.generator_bus[generators], columns] = 1
-        jacobian = self._jacobian(point)
-        voltages = np.zeros_like(injected)
-        voltages[self._unknowns] = self._solve_linear(jacobian, injected[self._unknowns])
-        surplus = injected - jacobian @ voltages
-        tangent = np.zeros((at.size, len(generators)))
-        tangent[at.va], tangent[at.vm] = np.split(voltages, 2)
-        tangent[at.pg[generators], columns] = 1
+        dispatched = network.generator_on & (np.arange(len(at.pg)) != self.slack)
+        held_voltages = np.unique(network.generator_bus[self.regulating])
+        return np.concatenate([at.pg[dispatched], at.qg[network.generator_on & ~self.regulating], at.vm[held_voltages]])
+
+    def tangent(self, point: Point, controls: Ints) -> Floats:
+        """How the point's vector moves with each of its entries at `controls`."""
+        network, at = self.network, Layout.of(self.network.case)
+        tangent = np.zeros((at.size, len(controls)))
+        tangent[controls, np.arange(len(controls))] = 1
+        injected = np.zeros((2, network.size, len(controls)))
+        for by_bus, outputs in zip(injected, (at.pg, at.qg)):
+            np.add.at(by_bus, network.generator_bus, tangent[outputs])
+        injected = injected.reshape(2 * network.size, len(controls))
+        jacobian, voltages = self._jacobian(point), np.concatenate([at.va, at.vm])
+        surplus = injected - jacobian @ tangent[voltages]
+        tangent[voltages[self._unknowns]] = self._solve_linear(jacobian, surplus[self._unknowns])
+        surplus = injected - jacobian @ tangent[voltages]
         tangent[at.pg[self.slack]] -= surplus[self.slack_bus]
-        tangent[at.qg] = -self._shared(surplus[network.size :].T).T
+        tangent[at.qg] -= self._shared(surplus[network.size :].T).T
         return tangent
 
     def _shared(self, by_bus: Floats) -> Floats:

@@ -34,7 +34,7 @@ WARM = COLD | {
     "warm_start_slack_bound_push": 1e-6,
     "warm_start_mult_bound_push": 1e-6,
 }
-_KEPT_SOLVERS = 24
+_KEPT_SUBPROBLEMS = 24
 
 
 @dataclass(frozen=True)
@@ -74,6 +74,7 @@ class Subproblem:
     """The problem's program plus rows. Derivatives are joined from ready parts, so this is cheap to build."""
 
     def __init__(self, problem: Problem, make_rows: Callable[[Expr], Rows], options: dict[str, Any]) -> None:
+        load_ipopt()
         program, size = problem.program, len(problem.start)
         z, slack, penalty = ca.MX.sym("z", size), ca.MX.sym("slack"), ca.MX.sym("penalty")
         own = ca.MX.sym("parameters", len(problem.parameters))
@@ -132,35 +133,28 @@ class Subproblem:
         return Answer(x[:-1], objective, max(x[-1], 0), multipliers, by_row, by_bound[:-1], status, iterations)
 
 
+def subproblem(problem: Problem, shape: object, make_rows: Callable[[Expr], Rows], warm: bool) -> Subproblem:
+    """The subproblem whose rows have this shape, built once for the problem's program."""
+    built, key = problem.program.solvers, (shape, warm)
+    found: Subproblem = built.pop(key, None) or Subproblem(problem, make_rows, WARM if warm else COLD)
+    built[key] = found
+    if len(built) > _KEPT_SUBPROBLEMS:
+        del built[next(iter(built))]
+    return found
+
+
 def row_matrix(entries: Expr, columns: Sequence[Ints], width: int) -> Expr:
-    """A sparse matrix whose k-th row takes its next entries at `columns[k]`."""
+    """A sparse matrix whose k-th row takes its next entries at `columns[k]`, which must ascend."""
     starts = np.cumsum([0, *map(len, columns)]).tolist()
     places = np.concatenate([np.zeros(0, dtype=int), *columns]).tolist()
     return ca.MX(ca.Sparsity(width, len(columns), starts, places), entries).T
 
 
-def linear_subproblem(problem: Problem, states: tuple[int, ...], warm: bool) -> Subproblem:
-    """One linear row for each of `states`. Its data are the rows' constants, and then their gradients."""
-
-    def rows(z: Expr) -> Rows:
-        columns = [problem.states[k].columns for k in states]
-        constants, slopes = ca.MX.sym("constants", len(states)), ca.MX.sym("slopes", sum(map(len, columns)))
-        jacobian = row_matrix(slopes, columns, z.numel())
-        return Rows(ca.vertcat(constants, slopes), constants + jacobian @ z, jacobian)
-
-    built, key = problem.program.solvers, (states, warm)
-    subproblem: Subproblem = built.pop(key, None) or Subproblem(problem, rows, WARM if warm else COLD)
-    built[key] = subproblem
-    if len(built) > _KEPT_SOLVERS:
-        del built[next(iter(built))]
-    return subproblem
-
-
 def solve_plain(problem: Problem) -> Answer:
     """The problem without its stability criterion, from the case's own point or else from the flat start."""
-    subproblem = linear_subproblem(problem, (), warm=False)
-    answer = subproblem.solve(problem, problem.start)
-    return answer if answer.solved else subproblem.solve(problem, problem.flat_start)
+    plain = subproblem(problem, None, lambda z: Rows(ca.MX(0, 1), ca.MX(0, 1), ca.MX(0, z.numel())), warm=False)
+    answer = plain.solve(problem, problem.start)
+    return answer if answer.solved else plain.solve(problem, problem.flat_start)
 
 
 def plain_solution(answer: Answer) -> Solution:

@@ -7,8 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from solvers.arrays import Complexes, Floats, Ints
-from solvers.dynamics.pencil import Pencil, linear_model
-from solvers.dynamics.sensitivity import curvature
+from solvers.dynamics.pencil import linear_model
 from solvers.errors import NumericalError
 from solvers.evaluator import Evaluator
 from solvers.methods.probe import CriticalModes, Probe, critical_modes
@@ -21,7 +20,7 @@ FOLLOW_SAMPLES_FROM = 50
 FOLLOW_ITERATES_FROM = 700
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Constraint:
     """Re(weight·λ) − bound ≤ 0 for one mode of one state, linearised in that state's `columns`."""
 
@@ -57,6 +56,11 @@ class Reading:
         return sorted(found, key=lambda constraint: -constraint.value)
 
     @cached_property
+    def worst(self) -> list[Constraint]:
+        """Each state's most violated constraint."""
+        return [next(c for c in self.constraints if c.state == k) for k in range(len(self.modes))]
+
+    @cached_property
     def _slopes(self) -> list[Complexes]:
         return [(state.to_point.T @ modes.gradients.T).T for state, modes in zip(self.problem.states, self.modes)]
 
@@ -81,6 +85,7 @@ class Reading:
         return self.problem.states[constraint.state].columns
 
     def predicted(self, constraint: Constraint, z: Floats) -> float:
+        """To first order."""
         return constraint.value + float(constraint.gradient @ (z - self.z)[self.columns(constraint)])
 
     def counterpart(self, constraint: Constraint, other: "Reading") -> Constraint:
@@ -90,13 +95,6 @@ class Reading:
         alike = [c for c in other.constraints if (c.state, c.limit) == (constraint.state, constraint.limit)]
         return min(alike, key=lambda candidate: abs(candidate.eigenvalue - expected))
 
-    def hessian(self, constraint: Constraint, directions: Floats) -> Floats:
-        """The constraint's second derivatives along directions in its state's point."""
-        state, pairs = self.problem.states[constraint.state], self.modes[constraint.state].pairs
-        assert pairs is not None
-        pencil = Pencil.at(self.problem.case, state.outage, state.point(self.z))
-        return np.asarray((constraint.weight * curvature(pencil, pairs, constraint.mode, directions)).real)
-
 
 class Monitor:
     """Reads the modes of a problem's states through an evaluator."""
@@ -104,6 +102,7 @@ class Monitor:
     def __init__(self, problem: Problem, evaluator: Evaluator, eigensolver: str, stopwatch: Stopwatch) -> None:
         self.problem, self.evaluator, self.stopwatch = problem, evaluator, stopwatch
         self._states = linear_model(problem.case, None).n_states if eigensolver == "auto" else 0
+        self.follows_samples = self._states >= FOLLOW_SAMPLES_FROM
 
     def read(self, z: Floats, count: int, nearby: Reading | None = None) -> Reading:
         """`count` modes of each state. On a large grid, those of `nearby` are followed as a working set."""
@@ -116,7 +115,7 @@ class Monitor:
 
     def sample(self, points: Sequence[Floats], nearby: Reading) -> list[Reading]:
         """The most critical mode of each state, at those of the points that have a linear model."""
-        follow = nearby if self._states >= FOLLOW_SAMPLES_FROM else None
+        follow = nearby if self.follows_samples else None
         probes = [probe for z in points for probe in self._probes(z, 1, follow, keep_vectors=False)]
         found, width = self._run(probes, "sampling"), len(self.problem.states)
         by_point = [[each for each in found[k * width : (k + 1) * width] if each] for k in range(len(points))]

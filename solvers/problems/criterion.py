@@ -10,12 +10,13 @@ from solvers.errors import InputError
 
 TOLERANCE = 1e-4
 """How far a verified abscissa (1/s) or damping ratio may miss its limit."""
+ZERO = 1e-9
+"""A mode this small has no damping, whichever side rounding put it on."""
 
 
 def damping_ratios(modes: Complexes) -> Floats:
-    """A mode that is zero but for rounding has no damping, whichever side it fell on."""
     size = abs(modes)
-    return np.asarray(np.where(size > 1e-9, -modes.real / np.maximum(size, 1e-9), 0.0))
+    return np.asarray(np.where(size > ZERO, -modes.real / np.maximum(size, ZERO), 0.0))
 
 
 @dataclass(frozen=True)

@@ -3,9 +3,8 @@
 from dataclasses import dataclass
 from typing import Any
 
-from solvers.errors import InputError
 from solvers.grid.case import Case
-from solvers.grid.outages import Outage, select_outages
+from solvers.grid.outages import GROUPS, Outage, select_outages
 from solvers.settings import Settings, choice, setting
 
 
@@ -21,14 +20,17 @@ class ProblemSettings(Settings):
     """The share by which load must be able to grow after an outage."""
 
     def outages(self, case: Case) -> list[Outage]:
-        wanted = self.contingencies
-        if not isinstance(wanted, str | list | tuple):
-            raise InputError(f"problem.contingencies is {wanted}, and must be a name or a list of names")
-        if isinstance(wanted, str):
-            return select_outages(case, wanted)
+        return select_outages(case, self._names())
+
+    def named_outages(self, case: Case) -> list[Outage]:
+        """Those that were asked for one by one."""
+        names = [name for name in self._names() if name not in GROUPS]
+        return select_outages(case, names) if names else []
+
+    def _names(self) -> list[str]:
+        wanted = self.contingencies if isinstance(self.contingencies, list | tuple) else [self.contingencies]
         # A branch may also be given as results give it: [from, to].
-        names = ["-".join(map(str, item)) if isinstance(item, list | tuple) else str(item) for item in wanted]
-        return select_outages(case, names)
+        return ["-".join(map(str, item)) if isinstance(item, list | tuple) else str(item) for item in wanted]
 
 
 @dataclass(kw_only=True)

@@ -1,0 +1,104 @@
+"""Modes as people read them: frequency, damping, who takes part, and which machines swing against which."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from solvers.arrays import Complexes, Floats, Ints
+from solvers.dynamics.device import Device
+from solvers.dynamics.eigen import Eigenpairs, StateMatrix
+from solvers.dynamics.pencil import Pencil
+from solvers.grid.case import Generator
+from solvers.problems.criterion import ZERO, Criterion, damping_ratios
+
+SHOWN_PARTICIPANTS = 8
+SHOWN_MACHINES = 12
+MOST_VIOLATED = 32
+
+
+@dataclass(frozen=True)
+class Participant:
+    generator: Generator
+    device: Device
+    state: str
+    share: float
+    """The magnitude of its participation factor. A mode's shares add up to 1."""
+
+    def __str__(self) -> str:
+        return f"{self.device.role} {self.state} at bus {self.generator.label}"
+
+
+@dataclass(frozen=True)
+class Mode:
+    value: complex
+    participants: tuple[Participant, ...] = ()
+    """The largest, for the modes that were analysed in full."""
+    shape: tuple[tuple[Generator, complex], ...] = ()
+    """The largest swings of rotor speed, the first being 1."""
+
+    @property
+    def frequency(self) -> float:
+        return self.value.imag / (2 * math.pi)
+
+    @property
+    def damping(self) -> float:
+        return -self.value.real / abs(self.value) if abs(self.value) > ZERO else 0.0
+
+    def __str__(self) -> str:
+        if self.value.imag == 0:
+            return f"{self.value.real:.4f} (0 Hz)"
+        return f"{self.value.real:.4f} ± {self.value.imag:.4f}j ({self.frequency:.2f} Hz, damping {self.damping:.2%})"
+
+
+def analyse(pencil: Pencil, detailed: int | None, criterion: Criterion | None = None) -> tuple[list[Mode], Eigenpairs]:
+    """Every mode, rightmost first, and the eigenpairs of those described in full.
+
+    These are the `detailed` rightmost and least damped (all, if it is None), and those that miss the criterion.
+    """
+    places = np.zeros(0, dtype=int)
+
+    def choose(values: Complexes) -> Ints:
+        nonlocal places
+        chosen = [np.argsort(ranking, kind="stable")[:detailed] for ranking in (-values.real, damping_ratios(values))]
+        if criterion:
+            chosen.append(np.argsort(-criterion.excess(values))[: min(criterion.violated(values).sum(), MOST_VIOLATED)])
+        places = np.unique(np.concatenate(chosen))
+        return places
+
+    values, pairs = StateMatrix(pencil).decompose(choose)
+    modes = [Mode(complex(value)) for value in values]
+    right, left = _in_own_states(pencil, pairs)
+    states, generators = pencil.model.dae.states, pencil.model.dae.case.generators
+    speeds = np.flatnonzero([state.kind == "speed" for state in states])
+    for k, place in enumerate(places):
+        shares = _normalised(abs(right[:, k] * left[:, k]))
+        participants = []
+        for j in np.argsort(-shares, kind="stable")[:SHOWN_PARTICIPANTS]:
+            generator = generators[states[j].generator]
+            participants.append(Participant(generator, getattr(generator.unit, states[j].role), states[j].name, float(shares[j])))
+        swings = speeds[np.argsort(-abs(right[speeds, k]), kind="stable")[:SHOWN_MACHINES]]
+        shape = []
+        if values[place].imag > 0 and len(swings) and right[swings[0], k]:
+            shape = [(generators[states[j].generator], complex(right[j, k] / right[swings[0], k])) for j in swings]
+        modes[place] = Mode(modes[place].value, tuple(participants), tuple(shape))
+    return modes, pairs
+
+
+def _normalised(weights: Floats) -> Floats:
+    weights = np.nan_to_num(weights, posinf=0)
+    return np.asarray(weights / (weights.sum() or 1))
+
+
+def _in_own_states(pencil: Pencil, pairs: Eigenpairs) -> tuple[Complexes, Complexes]:
+    """The eigenvectors in the machines' own states, and not relative to the reference machine's."""
+    model, states = pencil.model, len(pencil.model.dae.states)
+    right, left = (np.zeros((model.dae.size, len(pairs.values)), dtype=complex) for _ in range(2))
+    right[model.kept], left[model.kept] = pairs.right, pairs.left
+    left[model.pivots] = -model.null.T @ left[:states]
+    values = np.where(abs(pairs.values) > ZERO, pairs.values, ZERO)
+    # The reference speed drives the reference angle, so it is found first.
+    for k, pivot in reversed(list(enumerate(model.pivots))):
+        own = model.entry_rows == pivot
+        right[:states] += np.outer(model.null[:, k], pencil.entries[own] @ right[model.entry_columns[own]] / values)
+    return right[:states], left[:states]

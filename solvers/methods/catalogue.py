@@ -1,0 +1,19 @@
+"""The methods, by name."""
+
+from solvers.errors import InputError
+from solvers.methods.interior_point import InteriorPoint
+from solvers.methods.linear_cuts import LinearCuts
+from solvers.methods.method import Method
+from solvers.methods.perturbation import Perturbation
+from solvers.methods.sqp_gs import SqpGs
+from solvers.methods.trust_region import TrustRegion
+
+METHODS: dict[str, type[Method]] = {
+    kind.name: kind for kind in (TrustRegion, SqpGs, LinearCuts, InteriorPoint, Perturbation)
+}
+
+
+def require_support(method: Method, problem: str) -> None:
+    if problem not in method.problems:
+        offered = " or ".join(name for name, kind in METHODS.items() if problem in kind.problems)
+        raise InputError(f"method={method.name} does not solve problem={problem}; use {offered}")

@@ -1,0 +1,228 @@
+"""The problem with each near-critical mode replaced by its Taylor model, and the AC equations kept exact.
+
+A mode's model is linear in all of its state's variables, plus a quadratic in the state's controls. The
+exact AC equations supply the power flow's own curvature, so the model's error is of third order.
+"""
+
+from dataclasses import dataclass, replace
+from itertools import groupby
+
+import casadi as ca
+import numpy as np
+
+from solvers.arrays import Complexes, Expr, Floats, Ints
+from solvers.dynamics.eigen import Eigenpairs
+from solvers.dynamics.pencil import Pencil
+from solvers.dynamics.sensitivity import curvature
+from solvers.errors import NumericalError
+from solvers.grid.case import Case
+from solvers.grid.network import Network
+from solvers.grid.outages import Outage
+from solvers.grid.point import Point
+from solvers.grid.power_flow import PowerFlow
+from solvers.methods.ipopt import Answer, Rows, row_matrix, subproblem
+from solvers.methods.method import Context, Solution
+from solvers.methods.monitor import Constraint, Reading
+from solvers.problems.formulation import pick
+from solvers.problems.problem import Problem
+
+FEASIBLE = 1e-6
+"""A mode may lie this far (1/s) beyond its limit."""
+MOST_CONTROLS = 80
+"""The quadratic's block is dense, so on a large grid it covers only the controls that matter most."""
+VOLTAGE_SIZE = 0.2
+
+Bounds = tuple[Floats, Floats]
+
+
+@dataclass(frozen=True)
+class Step:
+    answer: Answer
+    cuts: list[Constraint]
+
+    @property
+    def binding(self) -> dict[Constraint, float]:
+        multipliers = self.answer.row_multipliers
+        least = 1e-4 * max(multipliers.max(initial=0), 1e-3)
+        return {cut: float(multiplier) for cut, multiplier in zip(self.cuts, multipliers) if multiplier > least}
+
+    def solution(self, z: Floats, iterations: int) -> Solution:
+        """`z` as the optimum, with this step's multipliers as its prices."""
+        prices = [(cut.limit, cut.eigenvalue, multiplier) for cut, multiplier in self.binding.items()]
+        return Solution(z, "converged", iterations, multipliers=self.answer.multipliers, mode_multipliers=prices)
+
+
+def move_sizes(problem: Problem) -> Floats:
+    """What counts as a full move of each variable. A unit's modes depend on its own P, Q and V."""
+    case = problem.case
+    sizes = np.full(len(problem.start), np.inf)
+    ratings = np.array([max(g.mva_base / case.base_mva, abs(g.pg)) for g in case.generators])
+    buses = Network(case).generator_buses
+    for state in problem.states:
+        sizes[state.pg] = sizes[state.qg] = ratings
+        sizes[state.vm[buses]] = VOLTAGE_SIZE
+    return sizes
+
+
+class LocalModel:
+    """The model about one reading, of first or second `order`."""
+
+    def __init__(self, context: Context, reading: Reading, order: int) -> None:
+        self.context, self.reading, self.order = context, reading, order
+        self._controls: dict[int, Ints] = {}
+        self._curvatures: dict[tuple[int, int], Complexes] = {}
+
+    def predicted(self, cut: Constraint, z: Floats) -> float:
+        linear = self.reading.predicted(cut, z)
+        if (cut.state, cut.mode) not in self._curvatures:
+            return linear
+        move = (z - self.reading.z)[self._variables(cut.state)]
+        return linear + float(move @ self._hessian(cut) @ move) / 2
+
+    def solve(self, start: Answer, binding: dict[Constraint, float], penalty: float, box: Bounds) -> Step | None:
+        """Solve with the modes that bind or are violated, and again with any other that the answer violates."""
+        constraints, level = self.reading.constraints, min(self.reading.excess, 0) - 1e-3
+        cuts, wanted = list(binding), [c for c in constraints if c.value > level and c not in binding]
+        while True:
+            cuts = sorted(cuts + wanted, key=lambda cut: cut.state)
+            step = self._solve(cuts, [cut.value for cut in cuts], start, binding, penalty, box)
+            if step is None:
+                return None
+            allowed = step.answer.slack + FEASIBLE
+            wanted = [c for c in constraints if c not in cuts and self.predicted(c, step.answer.z) > allowed]
+            if not wanted:
+                return step
+
+    def correct(self, step: Step, trial: Reading, penalty: float, box: Bounds) -> Step | None:
+        """Solve again with each mode's model moved by the error that it made at the step's end."""
+        errors = [self.reading.counterpart(cut, trial).value - self.predicted(cut, trial.z) for cut in step.cuts]
+        values = [cut.value + error for cut, error in zip(step.cuts, errors)]
+        return self._solve(step.cuts, values, step.answer, step.binding, penalty, box)
+
+    def expand(self, cuts: list[Constraint]) -> None:
+        """Find the curvatures that these constraints still lack."""
+        problem, reading = self.reading.problem, self.reading
+        missing = sorted({(cut.state, cut.mode) for cut in cuts} - set(self._curvatures)) if self.order == 2 else []
+        requests = {}
+        for k, group in groupby(missing, key=lambda key: key[0]):
+            state, found, modes = problem.states[k], reading.modes[k], [mode for _, mode in group]
+            assert found.pairs is not None
+            variables = np.concatenate([state.pg, state.qg, state.vm])
+            sizes = np.where(problem.lower < problem.upper, move_sizes(problem), 0)[variables]
+            requests[k] = _Request(
+                state.outage, state.point(reading.z), found.pairs, modes, found.gradients[modes], sizes, self._controls.get(k)
+            )
+        with self.context.stopwatch.step("curvature"):
+            answers = self.context.monitor.evaluator.map(_curvatures, problem.case, list(requests.values()))
+        for (k, request), (controls, curvatures) in zip(requests.items(), answers):
+            self._controls[k] = controls
+            self._curvatures |= {(k, mode): each for mode, each in zip(request.modes, curvatures)}
+
+    def _variables(self, k: int) -> Ints:
+        """The places of a state's controls among the variables."""
+        return self.reading.problem.states[k].pg[0] + self._controls.get(k, np.zeros(0, dtype=int))
+
+    def _hessian(self, cut: Constraint) -> Floats:
+        return (cut.weight * self._curvatures[cut.state, cut.mode]).real if self.order == 2 else np.zeros((0, 0))
+
+    def _solve(
+        self,
+        cuts: list[Constraint],
+        values: list[float],
+        start: Answer,
+        binding: dict[Constraint, float],
+        penalty: float,
+        box: Bounds,
+    ) -> Step | None:
+        self.expand(cuts)
+        reading, problem = self.reading, self.reading.problem
+        blocks = [(k, list(group)) for k, group in groupby(cuts, key=lambda cut: cut.state)]
+        shape = tuple((k, len(group), tuple(self._variables(k).tolist())) for k, group in blocks)
+        value_of = dict(zip(cuts, values))
+        data = [np.zeros(0)]
+        for k, group in blocks:
+            constants = np.array([value_of[cut] - cut.gradient @ reading.z[reading.columns(cut)] for cut in group])
+            data += [constants, *(cut.gradient for cut in group), reading.z[self._variables(k)]]
+            data += [self._hessian(cut).ravel() for cut in group]
+        with self.context.stopwatch.step("subproblem"):
+            answer = subproblem(problem, shape, lambda z: _quadratic_rows(problem, shape, z), warm=True).solve(
+                problem,
+                start.z,
+                data=np.concatenate(data),
+                penalty=penalty,
+                bounds=box,
+                warm=start,
+                row_multipliers=np.array([binding.get(cut, 0.0) for cut in cuts]),
+            )
+        import os
+        if os.environ.get("DBG"): print("     ipopt", len(cuts), answer.iterations, answer.status, answer.slack, penalty, answer.row_multipliers.sum())
+        return Step(answer, cuts) if answer.solved else None
+
+
+def _quadratic_rows(problem: Problem, shape: tuple[tuple[int, int, tuple[int, ...]], ...], z: Expr) -> Rows:
+    """`shape` gives each state, its number of rows and its controls. A state's data are its rows'
+    constants, their gradients, the controls' present values, and the rows' Hessians."""
+    width = z.numel()
+    data, values, jacobians = [ca.MX(0, 1)], [ca.MX(0, 1)], [ca.MX(0, width)]
+    blocks = []
+    for k, count, controls in shape:
+        columns, size = problem.states[k].columns, len(controls)
+        sizes = count, count * len(columns), size, size * size * count
+        constants, slopes, origin, flat = symbols = [ca.MX.sym("data", each) for each in sizes]
+        value, jacobian = constants, row_matrix(slopes, [columns] * count, width)
+        value += jacobian @ z
+        if size:
+            move = pick(z, controls) - origin
+            bent = ca.reshape(move.T @ ca.reshape(flat, size, size * count), size, count)
+            value += bent.T @ move / 2
+            jacobian += row_matrix(ca.vec(bent), [np.array(controls)] * count, width)
+            first = sum(each.numel() for each in values)
+            blocks.append((slice(first, first + count), ca.reshape(flat, size * size, count), controls))
+        data += symbols
+        values.append(value)
+        jacobians.append(jacobian)
+
+    def hessian(weights: Expr) -> Expr:
+        total = ca.MX(width, width)
+        for rows, stacked, controls in blocks:
+            places = np.tile(controls, len(controls)).tolist(), np.repeat(controls, len(controls)).tolist()
+            total += ca.triu(ca.MX(ca.Sparsity.triplet(width, width, *places), stacked @ weights[rows]))
+        return total
+
+    return Rows(ca.vertcat(*data), ca.vertcat(*values), ca.vertcat(*jacobians), hessian)
+
+
+@dataclass(frozen=True)
+class _Request:
+    outage: Outage | None
+    x: Floats
+    pairs: Eigenpairs
+    modes: list[int]
+    gradients: Complexes
+    sizes: Floats
+    """Each P, Q and V's full move, by which to choose controls; zero if it is fixed."""
+    controls: Ints | None
+    """Places in the point, if they are chosen already."""
+
+
+def _curvatures(case: Case, request: _Request) -> tuple[Ints, list[Complexes]]:
+    """The controls, and each mode's second derivatives as the power flow follows them."""
+    network, point = Network(case, request.outage), Point.from_vector(case, request.x)
+    running = np.flatnonzero(network.generator_on)
+    leading = running[np.unique(network.generator_bus[running], return_index=True)[1]]
+    flow = PowerFlow(network, np.isin(np.arange(len(case.generators)), leading))
+    controls = request.controls
+    if controls is None:
+        controls = flow.controls[request.sizes[flow.controls] > 0]
+    try:
+        directions = flow.tangent(point, controls)
+        if len(controls) > MOST_CONTROLS:
+            effect = abs(request.gradients @ directions).max(axis=0) * request.sizes[controls]
+            chosen = np.sort(np.argsort(-effect)[:MOST_CONTROLS])
+            controls, directions = controls[chosen], directions[:, chosen]
+        pencil = Pencil.at(case, request.outage, request.x)
+        return controls, [np.nan_to_num(curvature(pencil, request.pairs, mode, directions)) for mode in request.modes]
+    except NumericalError:
+        # At a fold of the power flow, or at a repeated mode, the model is linear.
+        controls = controls[:MOST_CONTROLS]
+        return controls, [np.zeros((len(controls),) * 2, dtype=complex)] * len(request.modes)

@@ -1,0 +1,140 @@
+"""Li et al.: SQP with gradient sampling, with each state's worst mode as one nonsmooth constraint."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from solvers.arrays import Floats, Sparse
+from solvers.errors import NumericalError
+from solvers.methods.method import Context, Iteration, Method, Solution, out_of_iterations
+from solvers.methods.monitor import Monitor, Reading
+from solvers.methods.pinned import pinned_mode
+from solvers.methods.start import start_from_plain
+from solvers.problems.problem import Problem
+from solvers.settings import choice, setting
+
+if TYPE_CHECKING:
+    from solvers.methods.gradient_sampling import Iterate, Rough
+
+FOLLOWED_MODES = 12
+
+
+@dataclass(kw_only=True)
+class SqpGs(Method):
+    """The symbols are those of the paper's Algorithm 1."""
+
+    problems = ("cost", "welfare", "min_shift")
+    name: str = choice("sqp_gs")
+    samples: int = setting(30, least=0)
+    """p. With none, this is plain SQP."""
+    start: str = choice("flat", "opf")
+    max_iterations: int = setting(300, least=1)
+    radius: float = setting(0.1, above=0)
+    """ε, in per unit."""
+    radius_factor: float = setting(0.5, above=0, below=1)
+    penalty: float = setting(0.4, above=0)
+    """ρ, the objective's weight against violation."""
+    penalty_factor: float = setting(0.5, above=0, below=1)
+    violation_allowance: float = setting(0.1, above=0)
+    """τ."""
+    allowance_factor: float = setting(0.8, above=0, below=1)
+    armijo: float = setting(1e-8, least=0, below=1)
+    """ϖ."""
+    backtrack: float = setting(0.5, above=0, below=1)
+    """γ."""
+    reduction_threshold: float = setting(0.1, above=0)
+    """The radius shrinks when Δq is below this times ε²."""
+    feasibility_tolerance: float = setting(1e-7, above=0)
+    """ν_in."""
+    stationarity_tolerance: float = setting(1e-5, above=0)
+    """ν_s."""
+    radius_tolerance: float = setting(1e-3, above=0)
+    """It does not stop while the radius is above this."""
+    memory: int = setting(20, least=1)
+    """The number of steps that the quasi-Newton model remembers."""
+    hessian_scale: float = setting(0.01, above=0)
+    """That model before it has learnt anything, as a multiple of the identity."""
+    safeguards: bool = True
+    """Steer the penalty, and correct steps for the curvature of the power flow. The paper does neither."""
+
+    def load(self) -> None:
+        import_module("solvers.methods.gradient_sampling")
+
+    def solve(self, problem: Problem, context: Context) -> Solution:
+        from solvers.methods.gradient_sampling import GradientSampling  # cvxpy takes a second to import
+
+        start = problem.flat_start
+        if self.start == "opf" or pinned_mode(context.monitor.read(start, FOLLOWED_MODES)):
+            if isinstance(plain := start_from_plain(problem, context, FOLLOWED_MODES), Solution):
+                return plain
+            start = plain[0].z
+        program = _FreeVariables(problem, context.monitor)
+
+        def report(iterate: "Iterate", reduction: float, radius: float) -> None:
+            assert isinstance(iterate.rough, _WorstModes)
+            objective, abscissa = iterate.objective * problem.scale, iterate.rough.reading.abscissa
+            context.report(Iteration(objective, iterate.infeasibility, abscissa, reduction, radius))
+
+        found = GradientSampling(program, self, context.seed, context.stopwatch).minimise(start[program.free], report)
+        if found is None:
+            return Solution(start, "not_converged", 0, "the start has no linear model; try method.start=opf")
+        z, rough = program.whole(found.iterate.x), found.iterate.rough
+        if found.stalled:
+            return Solution(z, "infeasible", found.iterations, "no nearby dispatch does better")
+        if not found.converged:
+            advice = out_of_iterations(found.iterations) + " or method.samples, or use method=trust_region"
+            return Solution(z, "not_converged", found.iterations, advice)
+        assert isinstance(rough, _WorstModes) and found.rough_multipliers is not None
+        prices = [(c.limit, c.eigenvalue, float(m)) for c, m in zip(rough.reading.worst, found.rough_multipliers)]
+        return Solution(z, "converged", found.iterations, multipliers=found.multipliers, mode_multipliers=prices)
+
+
+class _FreeVariables:
+    """The problem without its fixed variables, which must not be sampled."""
+
+    def __init__(self, problem: Problem, monitor: Monitor) -> None:
+        self.problem, self.monitor = problem, monitor
+        self.free = np.flatnonzero(problem.lower < problem.upper)
+        self.lower, self.upper = problem.lower[self.free], problem.upper[self.free]
+        self.constraint_lower, self.constraint_upper = problem.constraint_lower, problem.constraint_upper
+
+    def whole(self, x: Floats) -> Floats:
+        z = self.problem.lower.copy()
+        z[self.free] = x
+        return z
+
+    def evaluate(self, x: Floats) -> tuple[float, Floats]:
+        return self.problem.evaluate(self.whole(x))
+
+    def differentiate(self, x: Floats) -> tuple[Floats, Sparse]:
+        gradient, jacobian = self.problem.differentiate(self.whole(x))
+        return gradient[self.free], jacobian[:, self.free]
+
+    def rough(self, x: Floats, nearby: "Rough | None", most: float) -> "Rough | None":
+        z = self.whole(x)
+        if isinstance(nearby, _WorstModes) and self.monitor.follows_samples:
+            # A followed mode is a true one, so it can reject a trial without the whole spectrum.
+            followed = self.monitor.sample([z], nearby.reading)
+            if followed and followed[0].violation > most + 1e-9:
+                return None
+        try:
+            return _WorstModes(self, self.monitor.read(z, FOLLOWED_MODES))
+        except NumericalError:
+            return None
+
+
+class _WorstModes:
+    def __init__(self, program: _FreeVariables, reading: Reading) -> None:
+        self.program, self.reading = program, reading
+        self.values = np.array([constraint.value for constraint in reading.worst])
+        gradients = np.zeros((len(reading.worst), len(reading.z)))
+        for row, constraint in zip(gradients, reading.worst):
+            row[reading.columns(constraint)] = constraint.gradient
+        self.gradients = gradients[:, program.free]
+
+    def sampled_gradients(self, points: Sequence[Floats]) -> list[Floats]:
+        readings = self.program.monitor.sample([self.program.whole(x) for x in points], self.reading)
+        return [_WorstModes(self.program, reading).gradients for reading in readings]

@@ -1,0 +1,255 @@
+"""From a case and settings to a verified result: formulate, run the method, verify, explain."""
+
+from collections.abc import Callable
+from dataclasses import astuple, dataclass, field, replace
+from functools import lru_cache
+
+from threadpoolctl import threadpool_limits
+
+from solvers.arrays import Floats
+from solvers.diagnosis import limiting_mode, mode_near, shortfall
+from solvers.dynamics.modes import MOST_VIOLATED
+from solvers.errors import InputError, NumericalError, some
+from solvers.evaluator import Evaluator, InProcess
+from solvers.grid.case import Case
+from solvers.grid.outages import Outage
+from solvers.grid.power_flow import power_flow
+from solvers.methods.catalogue import require_support
+from solvers.methods.ipopt import load_ipopt, plain_solution, solve_plain
+from solvers.methods.method import Context, Iteration, Method, Solution
+from solvers.methods.monitor import Monitor
+from solvers.methods.pinned import pinned_mode
+from solvers.problems.cost import cost
+from solvers.problems.criterion import Criterion
+from solvers.problems.economics import intact_probability, require_costs
+from solvers.problems.min_shift import min_shift
+from solvers.problems.problem import Problem
+from solvers.problems.redispatch import redispatch
+from solvers.problems.settings import ExpectedSecurity, MinShift, ProblemSettings, Redispatch, Welfare
+from solvers.problems.welfare import expected_security, welfare
+from solvers.result import Result, Status
+from solvers.screening import Check, Contingency, Screening, check_outage, split_islanding
+from solvers.stopwatch import Stopwatch
+from solvers.verify import CheckedState, verify
+
+EIGENSOLVERS = ("auto", "dense")
+
+
+@dataclass(frozen=True)
+class Job:
+    """Everything that decides a solve's answer."""
+
+    case: Case
+    problem: ProblemSettings
+    criterion: Criterion
+    method: Method
+    seed: int = 0
+    eigensolver: str = "auto"
+
+    def check(self) -> None:
+        """Refuse, before any solving, what cannot be solved as asked."""
+        case, problem = self.case, self.problem
+        require_support(self.method, problem.name)
+        if self.eigensolver not in EIGENSOLVERS:
+            raise InputError(f"eigensolver is {self.eigensolver}, and must be auto or dense")
+        if self.seed < 0:
+            raise InputError(f"seed is {self.seed}, and must not be negative")
+        if self.criterion:
+            require_dynamics(case)
+        if not isinstance(problem, MinShift):
+            require_costs(case)
+        if isinstance(problem, MinShift | Redispatch):
+            require_power_flow(case)
+        if isinstance(problem, Welfare | ExpectedSecurity):
+            _require_sound_benefits(case)
+        if isinstance(problem, ExpectedSecurity | Redispatch):
+            whole, islanding = split_islanding(case, problem.outages(case))
+            named = {outage.name for outage in problem.named_outages(case)}
+            if refused := [outage.name for outage in islanding if outage.name in named]:
+                raise InputError(f"outage {some(refused)} splits the grid into islands, which cannot be secured")
+            if isinstance(problem, ExpectedSecurity):
+                intact_probability(whole, problem.outage_probability)
+        else:
+            problem.named_outages(case)
+
+
+def require_dynamics(case: Case) -> None:
+    if not case.has_dynamics:
+        raise InputError(f"{case.name} has no dynamic models: set case.dynamics to a DYR file, or to typical")
+
+
+@lru_cache(maxsize=8)
+def require_power_flow(case: Case) -> None:
+    try:
+        power_flow(case)
+    except NumericalError as error:
+        raise InputError(f"{case.name} has no steady state at its own dispatch: {error}") from error
+
+
+def _require_sound_benefits(case: Case) -> None:
+    if unloaded := [bus.number for bus in case.buses if bus.benefit and bus.pd <= 0]:
+        raise InputError(f"bus {some(unloaded)} has a benefit but no load to give its power factor")
+
+
+def run_job(job: Job, evaluator: Evaluator | None = None, on_iteration: Callable[[Iteration], None] | None = None) -> Result:
+    job.method.load()
+    load_ipopt()
+    # More threads gain little at these sizes, and would make results depend on the machine.
+    with threadpool_limits(1):
+        return _Run(job, evaluator or InProcess(), on_iteration).result()
+
+
+@dataclass
+class _Run:
+    job: Job
+    evaluator: Evaluator
+    on_iteration: Callable[[Iteration], None] | None
+    stopwatch: Stopwatch = field(default_factory=Stopwatch)
+    history: list[Iteration] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    iterations: int = 0
+
+    def result(self) -> Result:
+        case, settings = self.job.case, self.job.problem
+        if not isinstance(settings, ExpectedSecurity | Redispatch):
+            return self.conclude(*self.solve([]))
+        outages, islanding = split_islanding(case, settings.outages(case))
+        if islanding:
+            self.warnings.append(f"not secured, as they split the grid: {some([o.name for o in islanding], 12)}")
+        if isinstance(settings, ExpectedSecurity):
+            return self.conclude(*self.solve(outages))
+        return self.redispatch(outages, islanding)
+
+    def redispatch(self, outages: list[Outage], islanding: dict[Outage, list[int]]) -> Result:
+        """Secure the outages that screening selects, and then any that the new dispatch has made unsafe."""
+        screened = {each.outage: each for each in self.screen(self.job.case, outages)}
+        while True:
+            problem, solution, states, faults = self.solve([o for o in outages if screened[o].selected])
+            added: list[Contingency] = []
+            if solution.outcome == "converged" and not faults:
+                adjusted = states[0].point.applied_to(self.job.case)
+                added = [c for c in self.screen(adjusted, [o for o in outages if not screened[o].selected]) if c.selected]
+            if not added:
+                screening = Screening.ranked(list(screened.values()), islanding)
+                return replace(self.conclude(problem, solution, states, faults), screening=screening)
+            screened |= {c.outage: replace(c, reasons=tuple(f"{r} after redispatch" for r in c.reasons)) for c in added}
+
+    def screen(self, case: Case, outages: list[Outage]) -> list[Contingency]:
+        checks = [Check(outage, self.job.problem.loading_margin, self.job.criterion) for outage in outages]
+        with self.stopwatch.step("screening"):
+            return self.evaluator.map(check_outage, case, checks)
+
+    def solve(self, outages: list[Outage]) -> tuple[Problem, Solution, list[CheckedState], list[str]]:
+        job = self.job
+        with self.stopwatch.step("building"):
+            self.plain = formulate(job.case, _Key(job.problem), tuple(outages))
+            problem = replace(self.plain, criterion=job.criterion)
+            self.monitor = Monitor(problem, self.evaluator, job.eigensolver, self.stopwatch) if job.criterion else None
+        if self.monitor:
+            solution = job.method.solve(problem, Context(self.monitor, self.stopwatch, job.seed, self.record))
+        else:
+            with self.stopwatch.step("subproblem"):
+                solution = plain_solution(solve_plain(problem))
+        self.iterations += solution.iterations
+        with self.stopwatch.step("verification"):
+            return problem, solution, *verify(problem, solution.z, self.evaluator)
+
+    def record(self, iteration: Iteration) -> None:
+        self.history.append(iteration)
+        if self.on_iteration:
+            self.on_iteration(iteration)
+
+    def conclude(self, problem: Problem, solution: Solution, states: list[CheckedState], faults: list[str]) -> Result:
+        criterion, findings = problem.criterion, [some(faults, 3)] if faults else []
+        limiting = limiting_mode(states, criterion)
+        if self.monitor and limiting and any(criterion.violated(state.eigenvalues).any() for state in states):
+            pinned = None if faults else pinned_mode(self.monitor.read(solution.z, MOST_VIOLATED))
+            limiting = mode_near(states[pinned.state], pinned.eigenvalue) if pinned else limiting
+            findings.append(shortfall(states, criterion, limiting, pinned is not None))
+        status, message = self.verdict(solution, findings)
+        seconds, steps = self.stopwatch.total(), dict(self.stopwatch.seconds)
+        if limiting and not problem.criterion and limiting.mode.value.real > 1e-6:
+            self.warnings.append(f"this dispatch is unstable{limiting.state.where}; set stability.abscissa or stability.damping")
+        plain_objective, plain_states = _plain_optimum(self.plain) if problem.criterion else (None, [])
+        priced = status == "solved" and solution.multipliers is not None
+        return Result(
+            case=problem.case,
+            status=status,
+            message=message,
+            objective=problem.objective(solution.z),
+            unit=problem.unit,
+            states=states,
+            iterations=self.iterations,
+            history=self.history,
+            seconds=seconds,
+            seconds_by_step=steps,
+            warnings=self.warnings + [warning + state.where for state in states for warning in state.warnings],
+            prices=_nodal_prices(problem, solution) if priced and problem.unit == "$/h" else None,
+            stability_prices=_stability_prices(problem, solution) if priced else None,
+            limiting_mode=limiting.mode if limiting else None,
+            plain_objective=plain_objective,
+            plain_states=plain_states,
+        )
+
+    def verdict(self, solution: Solution, findings: list[str]) -> tuple[Status, str]:
+        criterion = self.job.criterion
+        if solution.outcome == "converged" and not findings:
+            checked = "limits and the whole spectrum" if criterion else "limits"
+            return "solved", f"verified by a fresh power flow: {checked}"
+        if not findings:
+            findings.append("the dispatch passes verification, but may not be the best")
+        if solution.advice:
+            findings.append(f"{self.job.method.name if criterion else 'plain OPF'}: {solution.advice}")
+        return "infeasible" if solution.outcome == "infeasible" else "not_converged", ". ".join(findings)
+
+
+class _Key:
+    """Settings as a key of the cache of built problems."""
+
+    def __init__(self, settings: ProblemSettings) -> None:
+        self.settings, self._text = settings, repr(astuple(settings))
+
+    def __hash__(self) -> int:
+        return hash(self._text)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, _Key) and self._text == other._text
+
+
+@lru_cache(maxsize=4)
+def formulate(case: Case, key: _Key, outages: tuple[Outage, ...]) -> Problem:
+    match settings := key.settings:
+        case Welfare():
+            return welfare(case)
+        case ExpectedSecurity():
+            return expected_security(case, outages, settings.outage_probability)
+        case Redispatch():
+            return redispatch(case, outages, settings)
+        case MinShift():
+            return min_shift(case)
+    return cost(case)
+
+
+@lru_cache(maxsize=4)
+def _plain_optimum(problem: Problem) -> tuple[float | None, list[CheckedState]]:
+    """For comparison only, so it is not timed as part of the solve."""
+    answer = solve_plain(problem)
+    if not answer.solved:
+        return None, []
+    return problem.objective(answer.z), verify(problem, answer.z, InProcess())[0]
+
+
+def _nodal_prices(problem: Problem, solution: Solution) -> list[tuple[Floats, Floats]]:
+    assert solution.multipliers is not None
+    per_mw = solution.multipliers * abs(problem.scale) / problem.case.base_mva
+    prices = [per_mw[state.balance].reshape(2, -1) / state.probability for state in problem.states]
+    return [(active, reactive) for active, reactive in prices]
+
+
+def _stability_prices(problem: Problem, solution: Solution) -> dict[str, float]:
+    prices = {name: 0.0 for name, *_ in problem.criterion.limits}
+    for limit, eigenvalue, multiplier in solution.mode_multipliers:
+        # How far a unit of the limit moves the constraint.
+        leverage = 1 if limit == "abscissa" else eigenvalue.imag / (1 - (problem.criterion.damping or 0) ** 2) ** 1.5
+        prices[limit] += multiplier * leverage * abs(problem.scale)
+    return prices

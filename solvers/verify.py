@@ -1,0 +1,92 @@
+"""The check that every method's answer goes through. It trusts the answer's set-points and nothing else."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from solvers.arrays import Complexes, Floats
+from solvers.dynamics.modes import Mode, analyse
+from solvers.dynamics.pencil import Pencil
+from solvers.errors import NumericalError
+from solvers.evaluator import Evaluator
+from solvers.grid.case import Case
+from solvers.grid.network import Network
+from solvers.grid.outages import Outage
+from solvers.grid.point import Point
+from solvers.grid.power_flow import PowerFlow
+from solvers.problems.criterion import Criterion
+from solvers.problems.problem import Problem
+
+TOLERANCE = 1e-6
+"""For power mismatch and limits, in per unit."""
+DETAILED_MODES = 3
+
+
+@dataclass(frozen=True)
+class CheckedState:
+    outage: Outage | None
+    point: Point
+    """The fresh power flow, or the claimed point if there is none."""
+    modes: list[Mode]
+    faults: list[str]
+    """What is wrong with it, stability apart."""
+    warnings: list[str]
+
+    @property
+    def eigenvalues(self) -> Complexes:
+        return np.array([mode.value for mode in self.modes], dtype=complex)
+
+    @property
+    def where(self) -> str:
+        return f" with {self.outage.name} out" if self.outage else ""
+
+
+def verify(problem: Problem, z: Floats, evaluator: Evaluator) -> tuple[list[CheckedState], list[str]]:
+    """Each state as it really is, and every fault of the answer other than its stability."""
+    claims = [(state.outage, state.point(z), problem.criterion) for state in problem.states]
+    states = evaluator.map(check_state, problem.case, claims)
+    faults = [fault + state.where for state in states for fault in state.faults]
+    if not faults and not (miss := problem.infeasibility(z)) <= TOLERANCE:
+        faults.append(f"a ramp or another limit of the problem is missed by {miss:.2g} pu")
+    return states, faults
+
+
+def check_state(case: Case, claim: tuple[Outage | None, Floats, Criterion]) -> CheckedState:
+    outage, x, criterion = claim
+    network, point = Network(case, outage), Point.from_vector(case, x)
+    mismatch = abs(network.mismatch(point))
+    faults = []
+    if not mismatch.max() <= TOLERANCE:
+        faults.append(f"power is out of balance by {mismatch.max():.2g} pu at bus {case.buses[mismatch.argmax()].number}")
+    try:
+        point = PowerFlow(network).solve(point)
+        faults += limit_faults(network, point)
+        if not case.has_dynamics:
+            return CheckedState(outage, point, [], faults, [])
+        pencil = Pencil.at(case, outage, point.vector)
+        modes, _ = analyse(pencil, DETAILED_MODES, criterion)
+    except NumericalError as error:
+        return CheckedState(outage, point, [], [*faults, str(error)], [])
+    return CheckedState(outage, point, modes, faults, pencil.model.dae.exceeded_limits(point.vector))
+
+
+def limit_faults(network: Network, point: Point) -> Iterator[str]:
+    """The worst violation of each kind of limit, with how many there are."""
+    case, base, degrees = network.case, network.case.base_mva, 180 / np.pi
+    running = [(g, p, q) for g, p, q, on in zip(case.generators, point.pg, point.qg, network.generator_on) if on]
+    angles = point.va[network.from_bus] - point.va[network.to_bus]
+    closed = [item for item, on in zip(zip(case.branches, network.loading(point), network.rating, angles), network.branch_on) if on]
+    kinds: list[tuple[str, float, list[tuple[object, float, float, float]]]] = [
+        ("MW", base, [(g, p, g.p_min, g.p_max) for g, p, _ in running]),
+        ("Mvar", base, [(g, q, g.q_min, g.q_max) for g, _, q in running]),
+        ("pu", 1, [(f"bus {bus.number}", v, bus.v_min, bus.v_max) for bus, v in zip(case.buses, point.vm)]),
+        ("MVA", base, [(branch, flow, 0, rating) for branch, flow, rating, _ in closed]),
+        ("degrees", degrees, [(branch, angle, branch.angle_min, branch.angle_max) for branch, *_, angle in closed]),
+    ]
+    for unit, scale, items in kinds:
+        missed = [item for item in items if not item[2] - TOLERANCE <= item[1] <= item[3] + TOLERANCE]
+        if missed:
+            what, value, lower, upper = max(missed, key=lambda item: max(item[2] - item[1], item[1] - item[3]))
+            more = f" ({len(missed) - 1} more like it)" if len(missed) > 1 else ""
+            yield f"{what} is at {value * scale:.6g} {unit}, outside {lower * scale:.6g} to {upper * scale:.6g}{more}"
