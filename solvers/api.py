@@ -12,11 +12,12 @@ from solvers.grid.network import Network
 from solvers.grid.power_flow import power_flow
 from solvers.methods.catalogue import METHODS
 from solvers.methods.method import Iteration, Method
-from solvers.pipeline import Job, require_dynamics, require_power_flow, run_job
+from solvers.pipeline import Job, run_job
+from solvers.preconditions import require_dynamics, require_power_flow
 from solvers.problems.criterion import Criterion
 from solvers.problems.settings import PROBLEMS, Cost, ProblemSettings
 from solvers.result import Result
-from solvers.screening import Check, Screening, check_outage, split_islanding
+from solvers.screening import Screening, check_outage, plan_checks
 from solvers.settings import Settings
 from solvers.verify import CheckedState, limit_faults
 
@@ -48,7 +49,7 @@ def modal_analysis(case: Case) -> CheckedState:
     point = power_flow(case)
     pencil = Pencil.at(case, None, point.vector)
     warnings = [*limit_faults(Network(case), point), *pencil.model.dae.exceeded_limits(point.vector)]
-    return CheckedState(None, point, analyse(pencil, None)[0], [], warnings)
+    return CheckedState(None, point, analyse(pencil, None), [], warnings)
 
 
 def screen(
@@ -60,12 +61,9 @@ def screen(
     damping: float | None = None,
 ) -> Screening:
     """Each outage's loading margin, and its critical mode at maximum loading."""
-    require_power_flow(case)
-    settings, criterion = Cost(contingencies=contingencies, loading_margin=loading_margin), Criterion(abscissa, damping)
-    if criterion:
-        require_dynamics(case)
-    outages, islanding = split_islanding(case, settings.outages(case))
-    return Screening.ranked([check_outage(case, Check(o, loading_margin, criterion)) for o in outages], islanding)
+    settings = Cost(contingencies=contingencies, loading_margin=loading_margin)
+    checks, islanding = plan_checks(case, settings, Criterion(abscissa, damping))
+    return Screening.ranked([check_outage(case, check) for check in checks], islanding)
 
 
 def _by_name(given: str | Kind, kinds: dict[str, type[Kind]], group: str) -> Kind:

@@ -9,16 +9,16 @@ from threadpoolctl import threadpool_limits
 from solvers.arrays import Floats
 from solvers.diagnosis import limiting_mode, mode_near, shortfall
 from solvers.dynamics.modes import MOST_VIOLATED
-from solvers.errors import InputError, NumericalError, some
+from solvers.errors import InputError, some
 from solvers.evaluator import Evaluator, InProcess
 from solvers.grid.case import Case
 from solvers.grid.outages import Outage
-from solvers.grid.power_flow import power_flow
 from solvers.methods.catalogue import require_support
 from solvers.methods.ipopt import load_ipopt, plain_solution, solve_plain
 from solvers.methods.method import Context, Iteration, Method, Solution
 from solvers.methods.monitor import Monitor
 from solvers.methods.pinned import pinned_mode
+from solvers.preconditions import require_dynamics, require_power_flow
 from solvers.problems.cost import cost
 from solvers.problems.criterion import Criterion
 from solvers.problems.economics import intact_probability, require_costs
@@ -73,26 +73,14 @@ class Job:
             problem.named_outages(case)
 
 
-def require_dynamics(case: Case) -> None:
-    if not case.has_dynamics:
-        raise InputError(f"{case.name} has no dynamic models: set case.dynamics to a DYR file, or to typical")
-
-
-@lru_cache(maxsize=8)
-def require_power_flow(case: Case) -> None:
-    try:
-        power_flow(case)
-    except NumericalError as error:
-        raise InputError(f"{case.name} has no steady state at its own dispatch: {error}") from error
-
-
 def _require_sound_benefits(case: Case) -> None:
     if unloaded := [bus.number for bus in case.buses if bus.benefit and bus.pd <= 0]:
         raise InputError(f"bus {some(unloaded)} has a benefit but no load to give its power factor")
 
 
 def run_job(job: Job, evaluator: Evaluator | None = None, on_iteration: Callable[[Iteration], None] | None = None) -> Result:
-    job.method.load()
+    if job.criterion:
+        job.method.load()
     load_ipopt()
     # More threads gain little at these sizes, and would make results depend on the machine.
     with threadpool_limits(1):
@@ -123,6 +111,8 @@ class _Run:
     def redispatch(self, outages: list[Outage], islanding: dict[Outage, list[int]]) -> Result:
         """Secure the outages that screening selects, and then any that the new dispatch has made unsafe."""
         screened = {each.outage: each for each in self.screen(self.job.case, outages)}
+        if failed := [outage.name for outage, each in screened.items() if each.failed]:
+            self.warnings.append(f"secured without a known loading margin, which may be impossible: {some(failed)}")
         while True:
             problem, solution, states, faults = self.solve([o for o in outages if screened[o].selected])
             added: list[Contingency] = []

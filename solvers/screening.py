@@ -13,8 +13,10 @@ from solvers.errors import NumericalError
 from solvers.grid.case import Case
 from solvers.grid.outages import Outage, cut_off_buses
 from solvers.methods.ipopt import solve_plain
+from solvers.preconditions import require_dynamics, require_power_flow
 from solvers.problems.criterion import Criterion
 from solvers.problems.max_loading import max_loading
+from solvers.problems.settings import ProblemSettings
 from solvers.verify import TOLERANCE
 
 
@@ -86,6 +88,15 @@ class Screening:
 def split_islanding(case: Case, outages: Sequence[Outage]) -> tuple[list[Outage], dict[Outage, list[int]]]:
     islanding = {outage: buses for outage in outages if (buses := cut_off_buses(case, outage))}
     return [outage for outage in outages if outage not in islanding], islanding
+
+
+def plan_checks(case: Case, settings: ProblemSettings, criterion: Criterion) -> tuple[list[Check], dict[Outage, list[int]]]:
+    """A check for each outage that leaves the grid whole, and the outages that do not."""
+    require_power_flow(case)
+    if criterion:
+        require_dynamics(case)
+    outages, islanding = split_islanding(case, settings.outages(case))
+    return [Check(outage, settings.loading_margin, criterion) for outage in outages], islanding
 
 
 def check_outage(case: Case, check: Check) -> Contingency:

@@ -65,7 +65,7 @@ def check_state(case: Case, claim: tuple[Outage | None, Floats, Criterion]) -> C
         if not case.has_dynamics:
             return CheckedState(outage, point, [], faults, [])
         pencil = Pencil.at(case, outage, point.vector)
-        modes, _ = analyse(pencil, DETAILED_MODES, criterion)
+        modes = analyse(pencil, DETAILED_MODES, criterion)
     except NumericalError as error:
         return CheckedState(outage, point, [], [*faults, str(error)], [])
     return CheckedState(outage, point, modes, faults, pencil.model.dae.exceeded_limits(point.vector))

@@ -1,6 +1,7 @@
 """Eigenvalues and eigenvectors of a pencil: all of them densely, or a few followed on the sparse matrices."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,6 +12,9 @@ from scipy.sparse.linalg import splu
 from solvers.arrays import Complexes, Floats, Ints, Sparse
 from solvers.dynamics.pencil import Pencil
 from solvers.errors import NumericalError
+
+STATES_PER_VECTOR = 25
+"""Eigenvectors are few if there are this many states for each."""
 
 
 @dataclass(frozen=True)
@@ -26,7 +30,7 @@ class StateMatrix:
     """The pencil with its algebraic variables eliminated."""
 
     def __init__(self, pencil: Pencil) -> None:
-        n = pencil.model.n_states
+        self._pencil, n = pencil, pencil.model.n_states
         by_states, by_algebraic = pencil.jacobian[:, :n], pencil.jacobian[:, n:]
         self._fy, self._gx = by_algebraic[:n], by_states[n:]
         try:
@@ -44,21 +48,39 @@ class StateMatrix:
         values = scipy.linalg.eigvals(self.dense, check_finite=False)
         return np.asarray(values[_upper_rightmost(values)])
 
-    def decompose(self, choose: Callable[[Complexes], Ints]) -> tuple[Complexes, Eigenpairs]:
-        """Every mode, rightmost first, and the eigenpairs at the places that `choose` picks among them."""
+    def decompose(self, choose: Callable[[Complexes], Ints], few: bool = False) -> tuple[Complexes, Eigenpairs]:
+        """Every mode, rightmost first, and the eigenpairs at the places that `choose` picks among them.
+
+        If they are `few`, inverse iteration finds their vectors sooner than LAPACK finds all.
+        """
+        if few:
+            values = self.values()
+            with suppress(NumericalError):
+                return values, self._by_inverse_iteration(values[choose(values)])
         values, left, right = scipy.linalg.eig(self.dense, left=True, check_finite=False)
         order = _upper_rightmost(values)
         chosen = order[choose(values[order])]
         right, left = right[:, chosen].astype(complex), left[:, chosen].conj().astype(complex)
-        # LAPACK does not pair the left and right vectors of a repeated eigenvalue.
-        repeated = abs(values[chosen, None] - values[chosen]) < 1e-9
-        try:
-            left = left @ np.linalg.inv((right.T @ left) * repeated)
-        except np.linalg.LinAlgError:
-            left = left @ np.linalg.pinv((right.T @ left) * repeated)
         right = np.vstack([right, -self._solve(self._gx @ right, "N")])
         left = np.vstack([left, -self._solve(self._fy.T @ left, "T")])
-        return values[order], Eigenpairs(values[chosen], right, left)
+        return values[order], self._paired(Eigenpairs(values[chosen], right, left))
+
+    def _by_inverse_iteration(self, values: Complexes) -> Eigenpairs:
+        # Different starts give independent vectors to a repeated eigenvalue.
+        starts = np.random.default_rng(0).normal(size=(len(values), self._pencil.model.size)) + 0j
+        found = joined([refine(self._pencil, value, start, start) for value, start in zip(values, starts)])
+        if abs(found.values - values).max() > 1e-6:
+            raise NumericalError("inverse iteration found another mode")
+        return self._paired(Eigenpairs(values, found.right, found.left))
+
+    def _paired(self, pairs: Eigenpairs) -> Eigenpairs:
+        """Scale the left vectors, and match them to the right ones where an eigenvalue is repeated."""
+        n, repeated = len(self.dense), abs(pairs.values[:, None] - pairs.values) < 1e-9
+        overlap = (pairs.right[:n].T @ pairs.left[:n]) * repeated
+        try:
+            return Eigenpairs(pairs.values, pairs.right, pairs.left @ np.linalg.inv(overlap))
+        except np.linalg.LinAlgError:
+            return Eigenpairs(pairs.values, pairs.right, pairs.left @ np.linalg.pinv(overlap))
 
     def _solve(self, right_side: Complexes, transposed: str) -> Complexes:
         parts = self._gy.solve(np.hstack([right_side.real, right_side.imag]), transposed)

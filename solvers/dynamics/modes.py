@@ -7,7 +7,7 @@ import numpy as np
 
 from solvers.arrays import Complexes, Floats, Ints
 from solvers.dynamics.device import Device
-from solvers.dynamics.eigen import Eigenpairs, StateMatrix
+from solvers.dynamics.eigen import STATES_PER_VECTOR, Eigenpairs, StateMatrix
 from solvers.dynamics.pencil import Pencil
 from solvers.grid.case import Generator
 from solvers.problems.criterion import ZERO, Criterion, damping_ratios
@@ -51,10 +51,11 @@ class Mode:
         return f"{self.value.real:.4f} ± {self.value.imag:.4f}j ({self.frequency:.2f} Hz, damping {self.damping:.2%})"
 
 
-def analyse(pencil: Pencil, detailed: int | None, criterion: Criterion | None = None) -> tuple[list[Mode], Eigenpairs]:
-    """Every mode, rightmost first, and the eigenpairs of those described in full.
+def analyse(pencil: Pencil, detailed: int | None, criterion: Criterion | None = None) -> list[Mode]:
+    """Every mode, rightmost first.
 
-    These are the `detailed` rightmost and least damped (all, if it is None), and those that miss the criterion.
+    Described in full are the `detailed` rightmost and least damped (all, if it is None), and those that miss
+    the criterion.
     """
     places = np.zeros(0, dtype=int)
 
@@ -66,7 +67,8 @@ def analyse(pencil: Pencil, detailed: int | None, criterion: Criterion | None = 
         places = np.unique(np.concatenate(chosen))
         return places
 
-    values, pairs = StateMatrix(pencil).decompose(choose)
+    few = detailed is not None and 2 * detailed * STATES_PER_VECTOR < pencil.model.n_states
+    values, pairs = StateMatrix(pencil).decompose(choose, few)
     modes = [Mode(complex(value)) for value in values]
     right, left = _in_own_states(pencil, pairs)
     states, generators = pencil.model.dae.states, pencil.model.dae.case.generators
@@ -82,7 +84,7 @@ def analyse(pencil: Pencil, detailed: int | None, criterion: Criterion | None = 
         if values[place].imag > 0 and len(swings) and right[swings[0], k]:
             shape = [(generators[states[j].generator], complex(right[j, k] / right[swings[0], k])) for j in swings]
         modes[place] = Mode(modes[place].value, tuple(participants), tuple(shape))
-    return modes, pairs
+    return modes
 
 
 def _normalised(weights: Floats) -> Floats:

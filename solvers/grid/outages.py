@@ -27,8 +27,9 @@ class Outage:
     generator: int | None = None
 
 
-def branches_in_service(case: Case, outage: Outage | None) -> list[bool]:
-    return [b.in_service and not (outage and outage.branch == k) for k, b in enumerate(case.branches)]
+def branches_in_service(case: Case, *outages: Outage | None) -> list[bool]:
+    lost = {outage.branch for outage in outages if outage}
+    return [branch.in_service and k not in lost for k, branch in enumerate(case.branches)]
 
 
 def generators_in_service(case: Case, outage: Outage | None) -> list[bool]:
@@ -85,9 +86,9 @@ def _named(case: Case, name: str, outages: list[Outage]) -> Outage:
     return found[0]
 
 
-def cut_off_buses(case: Case, outage: Outage | None = None) -> list[int]:
+def cut_off_buses(case: Case, *outages: Outage | None) -> list[int]:
     """The numbers of the buses that lie outside the largest connected part of the grid."""
-    ends = _branch_ends(case)[:, branches_in_service(case, outage)]
+    ends = _branch_ends(case)[:, branches_in_service(case, *outages)]
     size = len(case.buses)
     links = sparse.coo_array((np.ones(ends.shape[1]), (ends[0], ends[1])), shape=(size, size))
     _, part = connected_components(links, directed=False)

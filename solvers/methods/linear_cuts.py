@@ -58,7 +58,9 @@ class LinearCuts(Method):
             with context.stopwatch.step("sensitivities"):
                 cuts |= {c.state: self._cut(context, reading, c) for c in reading.worst if c.value > FEASIBLE}
             with context.stopwatch.step("subproblem"):
-                answer = _solve_with(problem, cuts, answer.z)
+                signed = _solve_with(problem, cuts, answer.z, signs=True)
+                # With the balancing generator at a limit, the signs can forbid every move.
+                answer = signed if signed.solved else _solve_with(problem, cuts, answer.z, signs=False)
             if not answer.solved:
                 advice = "no dispatch meets the cuts; try a smaller method.step, or method=trust_region"
                 return Solution(best[1], "not_converged", iteration, advice)
@@ -90,11 +92,11 @@ class LinearCuts(Method):
         return _Cut(point.pg, sensitivities, self.step * smallest)
 
 
-def _solve_with(problem: Problem, cuts: dict[int, _Cut], start: Floats) -> Answer:
-    """The OPF with each cut (36) and its sign constraints (43) and (44)."""
+def _solve_with(problem: Problem, cuts: dict[int, _Cut], start: Floats, signs: bool) -> Answer:
+    """The OPF with each cut (36) and, with `signs`, its constraints (43) and (44)."""
     lower, upper = problem.lower.copy(), problem.upper.copy()
     columns = [problem.states[k].pg for k in cuts]
-    for pg, cut in zip(columns, cuts.values()):
+    for pg, cut in zip(columns, cuts.values() if signs else []):
         outputs = np.clip(cut.outputs, lower[pg], upper[pg])
         lower[pg] = np.where(cut.sensitivities < 0, outputs, lower[pg])
         upper[pg] = np.where(cut.sensitivities > 0, outputs, upper[pg])

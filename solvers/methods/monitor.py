@@ -17,7 +17,7 @@ from solvers.stopwatch import Stopwatch
 # Below the first size, a dense decomposition is no slower than following one mode. Above the
 # second, it is too slow even for iterates.
 FOLLOW_SAMPLES_FROM = 50
-FOLLOW_ITERATES_FROM = 700
+FOLLOW_ITERATES_FROM = 600
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,12 +101,14 @@ class Monitor:
 
     def __init__(self, problem: Problem, evaluator: Evaluator, eigensolver: str, stopwatch: Stopwatch) -> None:
         self.problem, self.evaluator, self.stopwatch = problem, evaluator, stopwatch
-        self._states = linear_model(problem.case, None).n_states if eigensolver == "auto" else 0
-        self.follows_samples = self._states >= FOLLOW_SAMPLES_FROM
+        self._dense = eigensolver == "dense"
+        states = linear_model(problem.case, None).n_states
+        self.follows_samples = not self._dense and states >= FOLLOW_SAMPLES_FROM
+        self._follows_iterates = not self._dense and states >= FOLLOW_ITERATES_FROM
 
     def read(self, z: Floats, count: int, nearby: Reading | None = None) -> Reading:
         """`count` modes of each state. On a large grid, those of `nearby` are followed as a working set."""
-        follow = nearby if self._states >= FOLLOW_ITERATES_FROM else None
+        follow = nearby if self._follows_iterates else None
         found = self._run(self._probes(z, count, follow, keep_vectors=True), "eigenvalues")
         modes = [each for each in found if each is not None]
         if len(modes) < len(found):
@@ -124,7 +126,7 @@ class Monitor:
     def _probes(self, z: Floats, count: int, nearby: Reading | None, keep_vectors: bool) -> list[Probe]:
         guides = [modes.pairs for modes in nearby.modes] if nearby else [None] * len(self.problem.states)
         return [
-            Probe(state.outage, state.point(z), self.problem.criterion, count, guide, keep_vectors)
+            Probe(state.outage, state.point(z), self.problem.criterion, count, guide, keep_vectors, self._dense)
             for state, guide in zip(self.problem.states, guides)
         ]
 

@@ -5,13 +5,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from solvers.arrays import Complexes, Floats, Ints
-from solvers.dynamics.eigen import Eigenpairs, StateMatrix, estimate, joined, refine
+from solvers.dynamics.eigen import STATES_PER_VECTOR, Eigenpairs, StateMatrix, estimate, joined, refine
 from solvers.dynamics.pencil import Pencil
 from solvers.dynamics.sensitivity import gradients
 from solvers.errors import NumericalError
 from solvers.grid.case import Case
 from solvers.grid.outages import Outage
 from solvers.problems.criterion import Criterion
+
+IDLE_REAL_MODES = 2
 
 
 @dataclass(frozen=True)
@@ -24,6 +26,8 @@ class Probe:
     nearby: Eigenpairs | None = None
     """The modes of a nearby point, to follow. Without them the whole spectrum is computed."""
     keep_vectors: bool = True
+    dense: bool = False
+    """Whether eigenvectors too must come from the dense decomposition."""
 
 
 @dataclass(frozen=True)
@@ -42,7 +46,8 @@ def critical_modes(case: Case, probe: Probe) -> CriticalModes | None:
     try:
         pencil = Pencil.at(case, probe.outage, probe.x)
         followed = _follow(pencil, probe, probe.nearby) if probe.nearby else None
-        pairs = followed or StateMatrix(pencil).decompose(lambda values: _most_critical(values, probe))[1]
+        few = not probe.dense and probe.count * STATES_PER_VECTOR < pencil.model.n_states
+        pairs = followed or StateMatrix(pencil).decompose(lambda values: _most_critical(values, probe), few)[1]
     except NumericalError:
         return None
     slopes = np.nan_to_num(gradients(pencil, pairs), posinf=0, neginf=0)
@@ -51,12 +56,13 @@ def critical_modes(case: Case, probe: Probe) -> CriticalModes | None:
 
 
 def _most_critical(values: Complexes, probe: Probe) -> Ints:
-    """Real modes sit near the tip of a damping limit without threatening it, so they get half the places at most."""
     excess = probe.criterion.excess(values)
     order = np.argsort(-excess, kind="stable")
-    real = values[order].imag == 0
-    crowding = real & (np.cumsum(real) > (probe.count + 1) // 2) & (excess[order] < 0)
-    return order[~crowding][: probe.count]
+    if probe.criterion.abscissa is None:
+        # Slow real modes crowd the tip of a damping limit without threatening it.
+        idle = (values[order].imag == 0) & (excess[order] < 0)
+        order = order[~(idle & (np.cumsum(idle) > IDLE_REAL_MODES))]
+    return order[: probe.count]
 
 
 def _follow(pencil: Pencil, probe: Probe, nearby: Eigenpairs) -> Eigenpairs | None:

@@ -12,11 +12,12 @@ from solvers.grid.case import Branch, Case, Curve
 NO_LIMIT_MW = 999_999.0
 
 
-def write_network(case: Case, path: Path) -> None:
+def network_text(case: Case, path: Path) -> str:
+    """The content of a file called `path`, whose extension chooses the format."""
     writer = {".m": _matpower, ".raw": _raw}.get(path.suffix.lower())
     if writer is None:
         raise InputError(f"{path}: name the file .m for MATPOWER or .raw for PSS/E")
-    path.write_text(writer(case, path.stem), encoding="utf-8")
+    return writer(case, path.stem)
 
 
 def _row(values: Iterable[object], separator: str) -> str:

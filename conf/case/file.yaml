@@ -1,0 +1,2 @@
+# Your own grid: set case.network, and case.dynamics and case.costs as needed.
+name: file

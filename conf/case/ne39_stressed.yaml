@@ -1,0 +1,6 @@
+# @package _global_
+defaults:
+  - override /problem: redispatch
+
+case:
+  name: ne39_stressed

@@ -1,0 +1,2 @@
+defaults:
+  - /schema/method/interior_point@_here_

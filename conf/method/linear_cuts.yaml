@@ -1,0 +1,2 @@
+defaults:
+  - /schema/method/linear_cuts@_here_

@@ -1,0 +1,2 @@
+defaults:
+  - /schema/method/perturbation@_here_

@@ -1,0 +1,2 @@
+defaults:
+  - /schema/method/sqp_gs@_here_

@@ -1,0 +1,2 @@
+defaults:
+  - /schema/method/trust_region@_here_

@@ -1,0 +1,2 @@
+defaults:
+  - /schema/problem/cost@_here_

@@ -1,0 +1,2 @@
+defaults:
+  - /schema/problem/expected_security@_here_

@@ -1,0 +1,2 @@
+defaults:
+  - /schema/problem/min_shift@_here_

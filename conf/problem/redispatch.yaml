@@ -1,0 +1,2 @@
+defaults:
+  - /schema/problem/redispatch@_here_

@@ -1,0 +1,2 @@
+defaults:
+  - /schema/problem/welfare@_here_

@@ -1,0 +1,131 @@
+"""The command line. Each verb imports what it needs, and no more."""
+
+import argparse
+import os
+import sys
+from collections.abc import Sequence
+from importlib import metadata
+from pathlib import Path
+from typing import NoReturn
+
+from orchestrator.environment import ONE_THREAD
+from orchestrator.interrupts import handle_interrupts, raise_if_interrupted
+
+SOLVED, NOT_SOLVED, BAD_INPUT, INTERRUPTED = 0, 1, 2, 130
+_CONFIGURED = {
+    "run": "solve one config or a sweep, e.g. case=ne39 stability.abscissa=-0.2, or study=quickstart",
+    "modes": "modal analysis at the case's own power flow",
+    "screen": "N-1 loading margins and critical modes",
+}
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(BAD_INPUT, f"error: {message} (see {self.prog} --help)\n")
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = _Parser(prog="sssopf", description="The cheapest dispatch whose oscillations are damped.")
+    parser.add_argument("--version", action="version", version=f"sssopf {metadata.version('sssopf')}")
+    verbs = parser.add_subparsers(dest="verb", metavar="VERB", required=True)
+
+    def verb(name: str, text: str, options: str | None = None) -> argparse.ArgumentParser:
+        added = verbs.add_parser(name, help=text, description=text, epilog=options)
+        added.set_defaults(takes_options=options is not None)
+        return added
+
+    for name, text in _CONFIGURED.items():
+        configured = verb(name, text, "Other arguments are Hydra overrides, key=value. --cfg job lists the keys.")
+        configured.add_argument("-m", "--multirun", action="store_true", help="sweep over comma-separated values")
+        configured.add_argument("-c", "--cfg", choices=["job"], help="print the resolved config, and stop")
+        configured.add_argument("-cd", "--config-dir", type=Path, metavar="DIR", help="a folder of your own configs")
+    simulate = verb("simulate", "time response of a solved run", "Options: step_mw= bus= trip= state= seconds= out=")
+    simulate.add_argument("run", type=Path, metavar="RUN_DIR")
+    verb("report", "an HTML page and figures of a study").add_argument("folder", type=Path, metavar="DIR")
+    verb("repeat", "solve a stored run again, from its folder").add_argument("run", type=Path, metavar="RUN_DIR")
+    export = verb("export", "write a solved dispatch as a MATPOWER (.m) or PSS/E (.raw) file")
+    export.add_argument("run", type=Path, metavar="RUN_DIR")
+    export.add_argument("file", type=Path, metavar="FILE")
+    verb("ui", "open a study in MLflow", "Options: DIR (by default the latest study), port=, uri=")
+    verb("cases", "list the bundled grids")
+    return parser
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    parser = _parser()
+    given, options = parser.parse_known_args(arguments)
+    if unknown := [text for text in options if text.startswith("-") or not given.takes_options]:
+        parser.error(f"unknown argument {unknown[0]}")
+    os.environ.update(ONE_THREAD)
+    handle_interrupts()
+    try:
+        return _explained(given, options)
+    except KeyboardInterrupt:
+        print("Interrupted. Finished runs are kept: run the same command to resume.", file=sys.stderr)
+        return INTERRUPTED
+
+
+def _explained(given: argparse.Namespace, options: list[str]) -> int:
+    from orchestrator.store import StudyError
+    from solvers.errors import InputError, NumericalError
+
+    try:
+        return SOLVED if _dispatch(given, options) else NOT_SOLVED
+    except (InputError, NumericalError, StudyError) as error:
+        advice = ". Finished runs are kept: run the same command to resume." if isinstance(error, StudyError) else ""
+        print(f"error: {' '.join(str(error).splitlines())}{advice}", file=sys.stderr)
+        return BAD_INPUT if isinstance(error, InputError) else NOT_SOLVED
+    finally:
+        raise_if_interrupted()
+
+
+def _dispatch(given: argparse.Namespace, options: list[str]) -> bool:
+    """Whether everything was solved."""
+    if given.verb in _CONFIGURED:
+        return _configured(given, options)
+    if given.verb == "simulate":
+        from orchestrator.commands.simulate import simulate_run
+
+        return simulate_run(given.run, options)
+    if given.verb == "repeat":
+        from orchestrator.commands.stored import repeat_run
+
+        return repeat_run(given.run)
+    if given.verb == "export":
+        from orchestrator.commands.stored import export_run
+
+        export_run(given.run, given.file)
+    elif given.verb == "report":
+        from orchestrator.report import write_report
+
+        print(write_report(given.folder)[0])
+    elif given.verb == "ui":
+        from orchestrator.commands.ui import open_ui
+
+        open_ui(options)
+    else:
+        from orchestrator.commands.cases import list_cases
+
+        list_cases()
+    return True
+
+
+def _configured(given: argparse.Namespace, options: list[str]) -> bool:
+    from orchestrator.sweep import compose_sweep
+
+    sweep = compose_sweep(options, given.multirun, given.config_dir)
+    if given.cfg:
+        print(sweep.as_yaml(), end="")
+        return True
+    if given.verb == "run":
+        from orchestrator.commands.run import run_sweep
+
+        return all(summary.solved for summary in run_sweep(sweep).summaries)
+    if given.verb == "screen":
+        from orchestrator.commands.screen import screen_outages
+
+        return not any(contingency.failed for contingency in screen_outages(sweep).contingencies)
+    from orchestrator.commands.modes import analyse_modes
+
+    analyse_modes(sweep)
+    return True

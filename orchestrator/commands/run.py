@@ -1,0 +1,155 @@
+"""`sssopf run`: solve what the folder does not hold yet, then summarise, report and track the whole study."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+from orchestrator import console
+from orchestrator.executors import choose_executor
+from orchestrator.interrupts import raise_if_interrupted
+from orchestrator.provenance import digest
+from orchestrator.runs import Run, plan
+from orchestrator.statistics import Group, Summary, groups_of
+from orchestrator.store import Manifest, Record, Store, write_csv
+from orchestrator.sweep import Sweep
+from orchestrator.tracking import Child, Tracker, child_of, metric_key
+from solvers.methods.method import Iteration
+from solvers.stopwatch import Stopwatch
+
+MOST_ROWS = 30
+
+
+@dataclass(frozen=True)
+class Outcome:
+    folder: Path
+    summaries: list[Summary]
+    driver_seconds: dict[str, float]
+
+
+def run_sweep(sweep: Sweep) -> Outcome:
+    study = _Study(sweep)
+    with study.store.locked():
+        return study.run()
+
+
+class _Study:
+    def __init__(self, sweep: Sweep) -> None:
+        self.sweep, self.executor_config, self.tracking_config = sweep, sweep.executor, sweep.tracking
+        self.runs, self.store, self.stopwatch = plan(sweep), Store(sweep.folder), Stopwatch()
+        self.name = sweep.name
+        self.summaries: dict[str, Summary] = {}
+
+    def run(self) -> Outcome:
+        for run in self.runs:
+            # A failure may have been the machine's, so it is tried again.
+            if (result := self.store.read_result(run.entry.key)) and result["status"] != "failed":
+                self.summaries[run.entry.key] = Summary.of(run.entry, result)
+        self.store.write_manifest(Manifest(self.name, [run.entry for run in self.runs]))
+        key = digest(" ".join(["study", *sorted(run.entry.key for run in self.runs)]))
+        params = {"runs": len(self.runs), "swept": ", ".join(self.runs[0].entry.varied), "folder": self.store.folder.resolve()}
+        with Tracker(self.tracking_config, self.store, self.name, key, console.warn) as tracker:
+            self.solve(tracker, params)
+            summaries = [self.summaries.get(run.entry.key) or Summary.of(run.entry, None) for run in self.runs]
+            groups = groups_of(summaries)
+            files = self.write_summary(summaries, groups)
+            with self.stopwatch.step("tracking"):
+                if not tracker.is_up:
+                    tracker.open(params)
+                    tracker.log(self.stored_children())
+                tracker.close(_group_metrics(groups), files, all(summary.solved for summary in summaries))
+        return Outcome(self.store.folder, summaries, self.stopwatch.seconds)
+
+    def solve(self, tracker: Tracker, params: Record) -> None:
+        waiting = [run for run in self.runs if run.entry.key not in self.summaries]
+        if self.summaries:
+            console.say(f"Resuming: {len(self.summaries)} of {len(self.runs)} runs are finished already.")
+        with choose_executor(self.executor_config, [run.task for run in waiting]) as executor, console.progress_bar() as bar:
+            line = bar.add_task(self.name, total=len(self.runs), completed=len(self.summaries), detail="starting")
+            tracker.open(params)
+            tracker.log(self.stored_children())
+
+            def show(iteration: Iteration) -> None:
+                bar.update(line, detail=f"objective {iteration.objective:,.2f}, abscissa {iteration.abscissa:.4f}")
+
+            bar.update(line, detail="")
+            unsolved = 0
+            with self.stopwatch.step("solving"):
+                for place, answer in executor.results(show):
+                    run = waiting[place]
+                    with self.stopwatch.step("storing"):
+                        result = run.record(answer)
+                        self.store.write_result(run.entry.key, result, run.case)
+                        self.summaries[run.entry.key] = Summary.of(run.entry, result)
+                    with self.stopwatch.step("tracking"):
+                        tracker.log([self.child(run, result)])
+                    raise_if_interrupted()
+                    unsolved += result["status"] != "solved"
+                    bar.update(line, advance=1, detail=f"{unsolved} not solved" if unsolved else "")
+                    if unsolved and self.executor_config.fail_fast:
+                        break
+
+    def child(self, run: Run, result: Record) -> Child:
+        name = run.entry.label or f"{result['config']['problem']['name']} by {result['config']['method']['name']}"
+        return child_of(result, name if "case" in run.entry.varied else f"{run.case.name} {name}", self.store.run_folder(run.entry.key))
+
+    def stored_children(self) -> Iterator[Child]:
+        for run in self.runs:
+            if run.entry.key in self.summaries and (result := self.store.read_result(run.entry.key)):
+                yield self.child(run, result)
+
+    def write_summary(self, summaries: list[Summary], groups: list[Group]) -> list[Path]:
+        folder = self.store.folder
+        files = [folder / "summary.csv", folder / "statistics.csv"]
+        with self.stopwatch.step("storing"):
+            write_csv(files[0], [summary.row for summary in summaries])
+            write_csv(files[1], [{"group": group.name, **group.figures} for group in groups])
+        _show(summaries, groups)
+        if self.sweep.shared["report"]:
+            from orchestrator.report import write_report
+
+            files += write_report(folder)
+        one = self.store.run_folder(summaries[0].entry.key) / "result.json"
+        shown = [one if len(summaries) == 1 else files[0], *files[2:3]]
+        console.say(f"{sum(s.solved for s in summaries)} of {len(summaries)} solved: {', '.join(map(str, shown))}")
+        return files
+
+
+def _group_metrics(groups: list[Group]) -> dict[str, float | None]:
+    metrics: dict[str, float | None] = {}
+    for number, group in enumerate(groups, 1):
+        prefix = metric_key(group.name)
+        if f"{prefix}/runs" in metrics:
+            prefix += f" {number}"
+        metrics |= {f"{prefix}/{metric_key(name)}": value for name, value in group.figures.items()}
+    return metrics
+
+
+def _show(summaries: list[Summary], groups: list[Group]) -> None:
+    number = console.number
+    if len(summaries) <= MOST_ROWS:
+        formats = {"objective": ",.4f", "abscissa": "z.4f", "min_damping": "z.2%", "iterations": "d", "seconds": ".2f"}
+        rows = [
+            [s.entry.label or s.entry.key, s.fields["status"], *(number(s.fields[name], form) for name, form in formats.items())]
+            for s in summaries
+        ]
+        units = {s.fields["unit"] for s in summaries if s.fields["unit"]}
+        objective = f">objective ({units.pop()})" if len(units) == 1 else ">objective"
+        console.table("Runs", ["run", "status", objective, ">abscissa (1/s)", ">damping", ">iterations", ">seconds"], rows)
+    if len(groups) < len(summaries) or len(summaries) > MOST_ROWS:
+        rows = [
+            [
+                group.name,
+                f"{group.solved}/{len(group.members)}",
+                *(number(group.figures.get(name), form) for name, form in [("cost_mean", ",.4f"), ("cost_std", ".2g"), ("iterations_mean", ".1f")]),
+            ]
+            for group in groups[:MOST_ROWS]
+        ]
+        title = "Over seeds, solved runs only" + (f" (first {MOST_ROWS} groups)" if len(groups) > MOST_ROWS else "")
+        console.table(title, ["group", ">solved", ">mean objective", ">std", ">mean iterations"], rows)
+    unsolved = [summary for summary in summaries if not summary.solved]
+    for summary in unsolved[: console.MOST_CAVEATS]:
+        console.say(f"{summary.entry.label or summary.entry.key}: {summary.fields['status']}: {summary.fields['message']}")
+    if len(unsolved) > console.MOST_CAVEATS:
+        console.say(f"and {len(unsolved) - console.MOST_CAVEATS} more not solved, in summary.csv")
+    notes, warnings = ([text for s in summaries for text in getattr(s, kind)] for kind in ("notes", "warnings"))
+    console.caveats(notes, warnings, "result.json")

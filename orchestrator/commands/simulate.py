@@ -1,0 +1,128 @@
+"""`sssopf simulate`: a solved run's time response, beside that of the plain optimum."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from orchestrator import console
+from orchestrator.report.figures import rotor_frequencies, save
+from orchestrator.store import FORMAT, Record, read_run, write_csv, write_json
+from orchestrator.sweep import parse_options
+from solvers.dynamics.modes import Mode
+from solvers.dynamics.simulation import Disturbance, Response, ringdown, simulate
+from solvers.errors import InputError, NumericalError
+from solvers.grid.case import Case
+from solvers.grid.outages import Outage, cut_off_buses, select_outages
+from solvers.preconditions import require_dynamics
+from solvers.result import mode_to_dict, point_from_dict
+from solvers.settings import Settings, setting
+
+DEFAULT_STEP = 1e-3
+"""As a share of all load: small, so that the response shows the linear modes."""
+
+
+@dataclass(kw_only=True)
+class SimulateOptions(Settings):
+    group = ""
+    step_mw: float | None = setting(None)
+    bus: int | None = None
+    trip: str | None = None
+    state: str | None = None
+    seconds: float = setting(20.0, least=1, below=3600)
+    out: str | None = None
+
+
+def simulate_run(path: Path, arguments: list[str]) -> bool:
+    """Whether the run's own dispatch could be followed to the end."""
+    options = parse_options(SimulateOptions, arguments)
+    folder, result, case = read_run(path)
+    require_dynamics(case)
+    if not result["states"] or not result["states"][0]["modes"]:
+        raise InputError(f"{folder} holds no steady state to simulate: it is {result['status']}")
+    place, outage = _state(case, result, options.state)
+    disturbance, event = _disturbance(case, outage, options)
+    own = "stabilised" if result["plain"] and result["status"] == "solved" else result["status"].replace("solved", "plain")
+    dispatches = {"plain": result["plain"]["states"][place]} if result["plain"] else {}
+    dispatches[own] = result["states"][place]
+    responses: dict[str, Response] = {}
+    records: Record = {}
+    for name, state in dispatches.items():
+        try:
+            responses[name] = simulate(case, outage, point_from_dict(case, state), disturbance, options.seconds)
+        except NumericalError as error:
+            console.warn(f"{name} dispatch: {error}")
+            records[name] = {"error": str(error)}
+        else:
+            records[name] = _compare(responses[name], state, disturbance)
+    out = Path(options.out) if options.out else folder
+    write_json(out / "simulation.json", {"format": FORMAT, "event": event, "notes": result["notes"], "dispatches": records})
+    for name, response in responses.items():
+        columns = ["time_s", *(f"generator_{label}_hz" for label in response.generators)]
+        rows = np.column_stack([response.times, response.frequencies]).tolist()
+        write_csv(out / f"simulation_{name}.csv", [dict(zip(columns, row)) for row in rows])
+    if responses:
+        save(rotor_frequencies(responses, f"{case.name}: {event}"), out / "simulation.png")
+    _show(event, records)
+    console.caveats(result["notes"], [text for response in responses.values() for text in response.warnings], "simulation.json")
+    console.say(f"Rotor frequencies: {out / ('simulation.png' if responses else 'simulation.json')}")
+    return own in responses
+
+
+def _state(case: Case, result: Record, name: str | None) -> tuple[int, Outage | None]:
+    if name is None:
+        return 0, None
+    names, outage = [state["outage_name"] for state in result["states"]], _one_outage(case, name)
+    if outage.name not in names:
+        raise InputError(f"the run has no state with {name} out; it has: {', '.join(names[1:]) or 'only the base state'}")
+    return names.index(outage.name), outage
+
+
+def _one_outage(case: Case, name: str) -> Outage:
+    if len(outages := select_outages(case, [name])) != 1:
+        raise InputError(f"'{name}' must name one outage")
+    return outages[0]
+
+
+def _disturbance(case: Case, outage: Outage | None, options: SimulateOptions) -> tuple[Disturbance, str]:
+    if options.trip:
+        if options.step_mw is not None or options.bus is not None:
+            raise InputError("give either trip, or step_mw and bus")
+        tripped = _one_outage(case, options.trip)
+        if tripped.branch is None or tripped == outage:
+            raise InputError(f"trip={options.trip} must name a branch that is in service")
+        if cut_off_buses(case, tripped, outage):
+            raise InputError(f"tripping {tripped.name} splits the grid into islands")
+        return Disturbance(tripped_branch=tripped.branch), f"{tripped.name} tripped"
+    bus = max(case.buses, key=lambda each: each.pd).number if options.bus is None else options.bus
+    if bus not in case.position:
+        raise InputError(f"{case.name} has no bus {bus}")
+    step = DEFAULT_STEP * sum(abs(each.pd) for each in case.buses) if options.step_mw is None else options.step_mw / case.base_mva
+    return Disturbance(load_steps=((bus, step),)), f"{step * case.base_mva:+.3g} MW at bus {bus}"
+
+
+def _compare(response: Response, state: Record, disturbance: Disturbance) -> Record:
+    """The least damped oscillation of the linear model, and the nearest that the response shows.
+
+    A trip changes the grid and so its modes: then the strongest oscillation is given alone.
+    """
+    oscillations = [mode for mode in state["modes"] if mode["imag"] > 0]
+    found = ringdown(response)
+    critical = None
+    if oscillations and disturbance.tripped_branch is None:
+        least = min(oscillations, key=lambda mode: mode["damping"])
+        critical = complex(least["real"], least["imag"])
+        found = found[np.argsort(abs(found - critical))]
+    return {
+        "critical_mode": None if critical is None else mode_to_dict(Mode(critical)),
+        "measured_mode": mode_to_dict(Mode(complex(found[0]))) if len(found) else None,
+        "warnings": response.warnings,
+    }
+
+
+def _show(event: str, records: Record) -> None:
+    def describe(mode: Record | None) -> str:
+        return str(Mode(complex(mode["real"], mode["imag"]))) if mode else "–"
+
+    rows = [[name, describe(each.get("critical_mode")), describe(each.get("measured_mode"))] for name, each in records.items()]
+    console.table(f"After {event}", ["dispatch", "least damped mode", "measured from the response"], rows)

@@ -1,0 +1,66 @@
+"""The long-lived Ray actor. Models that it builds stay cached in its process for later tasks."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+import ray
+from threadpoolctl import threadpool_limits
+
+from orchestrator.executors.tasks import Work, attempt
+from orchestrator.provenance import numerical_versions
+from solvers.evaluator import Answer, Item
+from solvers.grid.case import Case
+from solvers.methods.ipopt import load_ipopt
+
+
+@dataclass(frozen=True)
+class SharedCase:
+    """A case in the object store, so that workers need no shared disk and fetch it once."""
+
+    reference: Any
+
+    @staticmethod
+    @lru_cache(maxsize=64)
+    def of(case: Case) -> "SharedCase":
+        return SharedCase(ray.put(case))
+
+    @lru_cache(maxsize=8)  # noqa: B019 (keeping them is the point)
+    def fetch(self) -> Case:
+        case: Case = ray.get(self.reference)
+        return case
+
+
+class Worker:
+    def versions(self) -> dict[str, str]:
+        load_ipopt()
+        threadpool_limits(1)
+        return numerical_versions()
+
+    def run(self, work: Work, case: SharedCase, item: Any, helpers: list[Any]) -> Any:
+        return attempt(work, case.fetch(), item, WithHelpers(helpers), None)
+
+    def map(self, job: Callable[[Case, Item], Answer], case: SharedCase, items: Sequence[Item]) -> list[Answer]:
+        return [job(case.fetch(), item) for item in items]
+
+
+class WithHelpers:
+    """Shares a batch between this actor and its helpers. It never only waits, so no core idles for it."""
+
+    def __init__(self, helpers: list[Any]) -> None:
+        self.helpers = helpers
+
+    def map(self, job: Callable[[Case, Item], Answer], case: Case, items: Sequence[Item]) -> list[Answer]:
+        helpers = self.helpers[: max(len(items) - 1, 0)]
+        own, *shares = ([items[k] for k in part] for part in np.array_split(np.arange(len(items)), len(helpers) + 1))
+        pending = [helper.map.remote(job, SharedCase.of(case), share) for helper, share in zip(helpers, shares)]
+        answers = [job(case, item) for item in own]
+        for helper, share, reference in zip(helpers, shares, pending):
+            try:
+                answers += ray.get(reference)
+            except ray.exceptions.RayError:
+                self.helpers.remove(helper)
+                answers += [job(case, item) for item in share]
+        return answers

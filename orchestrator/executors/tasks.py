@@ -1,0 +1,62 @@
+"""What executors are given, and what they give back."""
+
+import traceback
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+from solvers.errors import InputError, NumericalError
+from solvers.evaluator import Evaluator
+from solvers.grid.case import Case
+from solvers.methods.method import Iteration
+
+Progress = Callable[[Iteration], None]
+Work = Callable[[Case, Any, Evaluator, Progress | None], Any]
+
+
+@dataclass(frozen=True)
+class Task:
+    work: Work
+    case: Case
+    item: Any
+    seconds: float
+    """A rough guess, by which `auto` decides whether Ray is worth starting."""
+    divisible: bool = False
+    """Whether it can use more than one core, through its evaluator."""
+
+
+@dataclass(frozen=True)
+class Failure:
+    message: str
+    traceback: str = ""
+
+
+class OutOfTime(Exception):
+    pass
+
+
+class Executor(Protocol):
+    def __enter__(self) -> "Executor": ...
+
+    def __exit__(self, *error: object) -> None: ...
+
+    def results(self, progress: Progress | None = None) -> Iterator[tuple[int, Any]]:
+        """Each task's place and its answer or Failure, as they finish."""
+        ...
+
+
+def out_of_time(limit: float) -> Failure:
+    return Failure(f"passed its time limit of {limit:g} s; raise executor.time_limit")
+
+
+def attempt(work: Work, case: Case, item: Any, evaluator: Evaluator, progress: Progress | None) -> Any:
+    """One task's error must not stop the others."""
+    try:
+        return work(case, item, evaluator, progress)
+    except OutOfTime:
+        raise
+    except (InputError, NumericalError) as error:
+        return Failure(str(error))
+    except Exception as error:
+        cause = " ".join(str(error).split())[:300]
+        return Failure(f"{type(error).__name__}: {cause}; try another method, and report this", traceback.format_exc())

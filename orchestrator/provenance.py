@@ -1,0 +1,58 @@
+"""What a result was computed from, and with."""
+
+import hashlib
+import json
+import platform
+import re
+from functools import cache
+from importlib import metadata
+from pathlib import Path
+
+import solvers
+from orchestrator.schema import RUN_KEYS, Resolved
+from solvers.grid.case import Case
+
+NUMERICAL_PACKAGES = ("sssopf", "numpy", "scipy", "casadi", "cvxpy", "piqp")
+"""Those that decide a result, and so must be the same on every worker."""
+
+
+def run_key(config: Resolved, case: Case) -> str:
+    deciding = {key: config[key] for key in RUN_KEYS}
+    return digest(json.dumps([deciding, case.digest], sort_keys=True))
+
+
+def digest(text: str) -> str:
+    return hashlib.sha256(text.encode()).hexdigest()[:16]
+
+
+@cache
+def numerical_versions() -> dict[str, str]:
+    """Two checkouts can share a version number, so the source is hashed too."""
+    source = hashlib.sha256()
+    for package in (Path(solvers.__file__).parent, Path(__file__).parent):
+        for path in sorted(package.rglob("*.py")):
+            if not {"cases", "conf"} & set(path.relative_to(package).parts):
+                source.update(path.read_bytes().replace(b"\r\n", b"\n"))
+    return {**{name: metadata.version(name) for name in NUMERICAL_PACKAGES}, "source": source.hexdigest()[:16]}
+
+
+@cache
+def versions() -> dict[str, str]:
+    others = {name: metadata.version(name) for name in ("powerio", "hydra-core", "ray", "mlflow")}
+    return {"python": platform.python_version(), **numerical_versions(), **others}
+
+
+def data_hashes(config: Resolved, case: Case) -> dict[str, str]:
+    """SHA-256 of the case as read, and of each file that it was read from."""
+    paths = [Path(name) for key in ("network", "dynamics", "costs") if (name := config["case"][key])]
+    return {"case": case.digest} | {str(p): hashlib.sha256(p.read_bytes()).hexdigest() for p in paths if p.is_file()}
+
+
+def without_password(text: str) -> str:
+    return re.sub(r"(://[^/:@\s]*):[^/\s]*@", r"\1:***@", text)
+
+
+def shareable(config: Resolved) -> Resolved:
+    """The config as results keep it, which people pass around."""
+    uri = config["tracking"]["uri"]
+    return {**config, "tracking": {**config["tracking"], "uri": uri and without_password(uri)}}

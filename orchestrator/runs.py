@@ -1,0 +1,77 @@
+"""A sweep's runs: checked before anything starts, solved on a worker, and recorded by the driver."""
+
+import json
+import time
+from dataclasses import dataclass
+
+from orchestrator import provenance
+from orchestrator.executors.tasks import Failure, Progress, Task
+from orchestrator.schema import CaseConfig, Resolved, build, job_of
+from orchestrator.store import FORMAT, Entry, Record
+from orchestrator.sweep import Sweep
+from solvers.evaluator import Evaluator
+from solvers.grid.case import Case
+from solvers.pipeline import run_job
+from solvers.result import labels
+
+_NO_ANSWER: Record = {
+    **dict.fromkeys(("objective", "unit", "abscissa", "min_damping", "iterations", "seconds")),
+    **dict.fromkeys(("stability_prices", "limiting_mode", "plain", "screening")),
+    **{"seconds_by_step": {}, "warnings": [], "states": [], "history": []},
+}
+
+
+@dataclass(frozen=True)
+class Run:
+    entry: Entry
+    config: Resolved
+    case: Case
+    data_hashes: dict[str, str]
+
+    @property
+    def task(self) -> Task:
+        """The guesses are a run's seconds per bus, to within a factor of a few."""
+        constrained = any(value is not None for value in self.config["stability"].values())
+        sampling = constrained and self.config["method"].get("samples", 0) > 0
+        many_states = self.config["problem"]["name"] in ("redispatch", "expected_security")
+        per_bus = 0.1 if sampling else 0.06 if many_states else 0.015 if constrained else 0.001
+        return Task(solve_config, self.case, self.config, per_bus * len(self.case.buses), sampling or many_states)
+
+    def record(self, answer: Record | Failure) -> Record:
+        """The content of result.json."""
+        finished = time.time()
+        if isinstance(answer, Failure):
+            failure = {"status": "failed", "message": answer.message, "traceback": answer.traceback}
+            answer = {**failure, **_NO_ANSWER, **labels(self.case)}
+        origin = {
+            "seed": self.config["seed"],
+            "data": self.data_hashes,
+            "versions": provenance.versions(),
+            "started": finished - (answer["seconds"] or 0),
+            "finished": finished,
+        }
+        head = {"format": FORMAT, "key": self.entry.key, "case": self.case.name}
+        return {**head, **answer, "config": provenance.shareable(self.config), "provenance": origin}
+
+
+def plan(sweep: Sweep) -> list[Run]:
+    """Read every case and check every config, so that bad input stops the study before it starts."""
+    cases: dict[str, tuple[Case, dict[str, str]]] = {}
+    checked: set[str] = set()
+    runs: dict[str, Run] = {}
+    for variant in sweep.variants:
+        config = variant.config
+        if (source := json.dumps(config["case"])) not in cases:
+            case = build(CaseConfig, config["case"], "case.").load()
+            cases[source] = case, provenance.data_hashes(config, case)
+        case, hashes = cases[source]
+        if (alike := provenance.run_key({**config, "seed": config["seed"] < 0}, case)) not in checked:
+            job_of(config, case).check()
+            checked.add(alike)
+        key = provenance.run_key(config, case)
+        runs.setdefault(key, Run(Entry(key, variant.varied), config, case, hashes))
+    return list(runs.values())
+
+
+def solve_config(case: Case, config: Resolved, evaluator: Evaluator, progress: Progress | None) -> Record:
+    return run_job(job_of(config, case), evaluator, progress).to_dict()

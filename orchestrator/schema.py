@@ -1,0 +1,120 @@
+"""Every config key with its type and default, and the objects that a resolved config stands for."""
+
+from dataclasses import dataclass, field, fields
+from typing import Any, TypeVar
+
+from hydra.core.config_store import ConfigStore
+from omegaconf import MISSING
+
+from solvers.errors import InputError
+from solvers.grid.case import Case
+from solvers.grid.load import bundled_cases, load_case
+from solvers.methods.catalogue import METHODS
+from solvers.pipeline import Job
+from solvers.problems.criterion import Criterion
+from solvers.problems.settings import PROBLEMS, ProblemSettings
+from solvers.settings import Settings, choice, setting
+
+Resolved = dict[str, Any]
+Section = TypeVar("Section")
+
+RUN_KEYS = ("case", "problem", "method", "stability", "seed", "eigensolver")
+"""The keys that decide a run's answer. The others say where a study runs and is kept."""
+
+
+@dataclass
+class CaseConfig:
+    name: str | None = None
+    network: str | None = None
+    dynamics: str | None = None
+    costs: str | None = None
+    loads: Any = "power"
+    frequency: float | None = None
+    enforce_q_limits: bool = False
+    skip_unknown: bool = False
+
+    def load(self) -> Case:
+        if self.name in bundled_cases() and self.network:
+            raise InputError(f"case={self.name} has its own network; use case=file with case.network")
+        if self.name is None and not self.network:
+            raise InputError(f"name a case: case={', case='.join(bundled_cases())}, or case=file")
+        if not self.network and self.name not in bundled_cases():
+            raise InputError(f"case={self.name} needs case.network: a MATPOWER, RAW or CDF file")
+        options = {name: value for name, value in vars(self).items() if name not in ("name", "network")}
+        return load_case(self.network or str(self.name), **options)
+
+
+@dataclass
+class StabilityConfig:
+    abscissa: float | None = None
+    damping: float | None = None
+
+
+@dataclass(kw_only=True)
+class ExecutorConfig(Settings):
+    group = "executor"
+    name: str = choice("auto", "local", "ray")
+    workers: int | None = setting(None, least=1)
+    address: str | None = None
+    retries: int = setting(2, least=0)
+    time_limit: float | None = setting(None, above=0)
+    fail_fast: bool = False
+    worker_wait: float = setting(600.0, above=0)
+
+
+@dataclass
+class TrackingConfig:
+    enabled: bool = True
+    uri: str | None = None
+    experiment: str = "sssopf"
+
+
+@dataclass
+class Config:
+    case: CaseConfig = field(default_factory=CaseConfig)
+    problem: Any = MISSING
+    method: Any = MISSING
+    stability: StabilityConfig = field(default_factory=StabilityConfig)
+    seed: int = 0
+    eigensolver: str = "auto"
+    executor: ExecutorConfig = field(default_factory=ExecutorConfig)
+    tracking: TrackingConfig = field(default_factory=TrackingConfig)
+    name: str | None = None
+    out: str | None = None
+    report: bool = True
+
+
+def register() -> None:
+    store = ConfigStore.instance()
+    store.store(group="schema", name="config", node=Config)
+    for group, kinds in (("problem", PROBLEMS), ("method", METHODS)):
+        for name, kind in kinds.items():
+            store.store(group=f"schema/{group}", name=name, node=kind)
+
+
+def build(kind: type[Section], values: Resolved, prefix: str) -> Section:
+    """Hydra's + adds any key to a config, so unknown ones are refused here."""
+    known = {declared.name for declared in fields(kind)}  # type: ignore[arg-type]
+    for key in values.keys() - known:
+        raise InputError(f"there is no key {prefix}{key}")
+    return kind(**values)
+
+
+def _named(kinds: dict[str, type[Section]], config: Resolved, group: str) -> Section:
+    values = config.get(group)
+    if not isinstance(values, dict) or values.get("name") not in kinds:
+        raise InputError(f"choose {group}={f' or {group}='.join(kinds)}")
+    return build(kinds[values["name"]], values, f"{group}.")
+
+
+def problem_of(config: Resolved) -> ProblemSettings:
+    return _named(PROBLEMS, config, "problem")
+
+
+def criterion_of(config: Resolved) -> Criterion:
+    return build(Criterion, config["stability"], "stability.")
+
+
+def job_of(config: Resolved, case: Case) -> Job:
+    method = _named(METHODS, config, "method")
+    return Job(case, problem_of(config), criterion_of(config), method, config["seed"], config["eigensolver"])

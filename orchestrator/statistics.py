@@ -1,0 +1,94 @@
+"""A study's summary by run, and its variation over seeds."""
+
+import statistics
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from orchestrator.store import Entry, Record
+
+ZERO = 1e-3
+"""A mean below this is zero to the solvers' accuracy, so it has no coefficient of variation."""
+_FIELDS = ("status", "objective", "unit", "abscissa", "min_damping", "iterations", "seconds", "message")
+
+
+@dataclass(frozen=True)
+class Summary:
+    """What is kept in memory of each run."""
+
+    entry: Entry
+    fields: Record
+    outputs: dict[str, float]
+    notes: list[str]
+    warnings: list[str]
+
+    @staticmethod
+    def of(entry: Entry, result: Record | None) -> "Summary":
+        if result is None:
+            return Summary(entry, dict.fromkeys(_FIELDS) | {"status": "not_run", "message": "the study stopped first"}, {}, [], [])
+        outputs = dict(zip(result["generators"], result["states"][0]["pg_mw"])) if result["states"] else {}
+        config = result["config"]
+        what = {"case": result["case"], "problem": config["problem"]["name"], "method": config["method"]["name"]}
+        fields = {**what, "seed": config["seed"], **{name: result[name] for name in _FIELDS}}
+        return Summary(entry, fields | {"notes": "; ".join(result["notes"])}, outputs, result["notes"], result["warnings"])
+
+    @property
+    def solved(self) -> bool:
+        return bool(self.fields["status"] == "solved")
+
+    @property
+    def row(self) -> Record:
+        return {"key": self.entry.key, **self.fields, **self.entry.varied}
+
+
+@dataclass(frozen=True)
+class Spread:
+    """None is undefined."""
+
+    mean: float
+    std: float | None
+    cv: float | None
+
+    @staticmethod
+    def of(values: Sequence[float]) -> "Spread":
+        mean = statistics.fmean(values)
+        std = statistics.stdev(values) if len(values) > 1 else None
+        return Spread(mean, std, std / abs(mean) if std is not None and abs(mean) > ZERO else None)
+
+
+@dataclass(frozen=True)
+class Group:
+    """Runs that differ only in their seed. Spreads are over the solved ones alone."""
+
+    name: str
+    members: list[Summary]
+    cost: Spread | None
+    iterations: Spread | None
+    outputs: dict[str, Spread]
+
+    @property
+    def solved(self) -> int:
+        return sum(member.solved for member in self.members)
+
+    @property
+    def figures(self) -> dict[str, float | None]:
+        runs = len(self.members)
+        found: dict[str, float | None] = {"runs": runs, "unsolved": runs - self.solved, "success_rate": self.solved / runs}
+        spreads = {"cost": self.cost, "iterations": self.iterations}
+        spreads |= {f"pg_{name}": spread for name, spread in self.outputs.items() if runs > 1}
+        for name, spread in spreads.items():
+            found |= {f"{name}_{measure}": value for measure, value in (vars(spread) if spread else {}).items()}
+        return found
+
+
+def groups_of(summaries: Sequence[Summary]) -> list[Group]:
+    members = defaultdict(list)
+    for summary in summaries:
+        members[summary.entry.group or "all"].append(summary)
+    groups = []
+    for name, runs in members.items():
+        solved = [run for run in runs if run.solved]
+        cost, iterations = (Spread.of([run.fields[f] for run in solved]) if solved else None for f in ("objective", "iterations"))
+        outputs = {g: Spread.of([run.outputs[g] for run in solved]) for g in (solved[0].outputs if solved else ())}
+        groups.append(Group(name, runs, cost, iterations, outputs))
+    return groups
