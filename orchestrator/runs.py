@@ -17,7 +17,10 @@ from solvers.result import labels
 _NO_ANSWER: Record = {
     **dict.fromkeys(("objective", "unit", "abscissa", "min_damping", "iterations", "seconds")),
     **dict.fromkeys(("stability_prices", "limiting_mode", "plain", "screening")),
-    **{"seconds_by_step": {}, "warnings": [], "states": [], "history": []},
+    "seconds_by_step": {},
+    "warnings": [],
+    "states": [],
+    "history": [],
 }
 
 

@@ -18,6 +18,7 @@ from solvers.settings import Settings, choice, setting
 Resolved = dict[str, Any]
 Section = TypeVar("Section")
 
+CHOICES: dict[str, dict[str, Any]] = {"problem": PROBLEMS, "method": METHODS}
 RUN_KEYS = ("case", "problem", "method", "stability", "seed", "eigensolver")
 """The keys that decide a run's answer. The others say where a study runs and is kept."""
 
@@ -87,7 +88,7 @@ class Config:
 def register() -> None:
     store = ConfigStore.instance()
     store.store(group="schema", name="config", node=Config)
-    for group, kinds in (("problem", PROBLEMS), ("method", METHODS)):
+    for group, kinds in CHOICES.items():
         for name, kind in kinds.items():
             store.store(group=f"schema/{group}", name=name, node=kind)
 

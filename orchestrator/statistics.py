@@ -25,12 +25,16 @@ class Summary:
     @staticmethod
     def of(entry: Entry, result: Record | None) -> "Summary":
         if result is None:
-            return Summary(entry, dict.fromkeys(_FIELDS) | {"status": "not_run", "message": "the study stopped first"}, {}, [], [])
+            return Summary(
+                entry, dict.fromkeys(_FIELDS) | {"status": "not_run", "message": "the study stopped first"}, {}, [], []
+            )
         outputs = dict(zip(result["generators"], result["states"][0]["pg_mw"])) if result["states"] else {}
         config = result["config"]
         what = {"case": result["case"], "problem": config["problem"]["name"], "method": config["method"]["name"]}
         fields = {**what, "seed": config["seed"], **{name: result[name] for name in _FIELDS}}
-        return Summary(entry, fields | {"notes": "; ".join(result["notes"])}, outputs, result["notes"], result["warnings"])
+        return Summary(
+            entry, fields | {"notes": "; ".join(result["notes"])}, outputs, result["notes"], result["warnings"]
+        )
 
     @property
     def solved(self) -> bool:
@@ -73,7 +77,11 @@ class Group:
     @property
     def figures(self) -> dict[str, float | None]:
         runs = len(self.members)
-        found: dict[str, float | None] = {"runs": runs, "unsolved": runs - self.solved, "success_rate": self.solved / runs}
+        found: dict[str, float | None] = {
+            "runs": runs,
+            "unsolved": runs - self.solved,
+            "success_rate": self.solved / runs,
+        }
         spreads = {"cost": self.cost, "iterations": self.iterations}
         spreads |= {f"pg_{name}": spread for name, spread in self.outputs.items() if runs > 1}
         for name, spread in spreads.items():
@@ -88,7 +96,9 @@ def groups_of(summaries: Sequence[Summary]) -> list[Group]:
     groups = []
     for name, runs in members.items():
         solved = [run for run in runs if run.solved]
-        cost, iterations = (Spread.of([run.fields[f] for run in solved]) if solved else None for f in ("objective", "iterations"))
+        cost, iterations = (
+            Spread.of([run.fields[f] for run in solved]) if solved else None for f in ("objective", "iterations")
+        )
         outputs = {g: Spread.of([run.outputs[g] for run in solved]) for g in (solved[0].outputs if solved else ())}
         groups.append(Group(name, runs, cost, iterations, outputs))
     return groups

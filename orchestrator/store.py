@@ -68,7 +68,9 @@ class Store:
             self.folder.mkdir(parents=True, exist_ok=True)
             lock.acquire()
         except Timeout as error:
-            raise InputError(f"{self.folder} is in use by another sssopf; wait for it, or choose another out=") from error
+            raise InputError(
+                f"{self.folder} is in use by another sssopf; wait for it, or choose another out="
+            ) from error
         except OSError as error:
             raise InputError(f"cannot write to {self.folder}: {error.strerror}") from error
         try:
@@ -120,7 +122,7 @@ def read_run(path: Path) -> tuple[Path, Record, Case]:
     if (result := read_result(folder)) is None:
         raise InputError(f"{folder} is not a run's folder: it has no readable result.json")
     try:
-        return folder, result, snapshot.from_json(gzip.decompress((folder / "case.json.gz").read_bytes()).decode())
+        return (folder, result, snapshot.from_json(gzip.decompress((folder / "case.json.gz").read_bytes()).decode()))
     except (OSError, EOFError, KeyError, json.JSONDecodeError) as error:
         raise InputError(f"{folder / 'case.json.gz'} is missing or damaged") from error
 

@@ -122,6 +122,8 @@ def _parse(arguments: Sequence[str]) -> list[Override]:
 
 
 def _choices(override: Override) -> list[str]:
+    if override.is_delete():
+        raise InputError(f"{override.input_line}: no key can be removed; set it to null")
     if not override.is_sweep_override():
         return [override.input_line or ""]
     if not override.is_discrete_sweep():
@@ -187,7 +189,7 @@ def _explained() -> Iterator[None]:
 
 def _hint(key: str) -> str:
     group, _, name = key.partition(".")
-    kinds: dict[str, Any] = {"method": schema.METHODS, "problem": schema.PROBLEMS}.get(group, {})
+    kinds = schema.CHOICES.get(group, {})
     if owners := [option for option, kind in kinds.items() if name in kind.__dataclass_fields__]:
         return f" here; it belongs to {group}={' or '.join(owners)}"
     known = [*flatten(OmegaConf.to_container(OmegaConf.structured(Config))), "study", "case", "executor", "stability"]

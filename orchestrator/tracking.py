@@ -51,7 +51,9 @@ def child_of(result: Record, name: str, folder: Path) -> Child:
     metrics |= {f"seconds_by_step/{step}": seconds for step, seconds in result["seconds_by_step"].items()}
     metrics |= {f"stability_price/{limit}": price for limit, price in (result["stability_prices"] or {}).items()}
     tags = {"status": result["status"], "mlflow.note.content": " ".join([f"{result['message']}.", *result["notes"]])}
-    params = flatten({key: value for key, value in result["config"].items() if key not in ("out", "executor", "tracking", "report")})
+    params = flatten(
+        {key: value for key, value in result["config"].items() if key not in ("out", "executor", "tracking", "report")}
+    )
     times = provenance["started"], provenance["finished"]
     return Child(result["key"], name, result["status"] == "solved", *times, params, metrics, tags, curves, folder)
 
@@ -139,7 +141,12 @@ class Tracker:
         except Exception as error:  # MLflow passes on the errors of every database and transport
             if self._up:
                 cause = " ".join(str(error).split())[:200]
-                self.warn(without_password(f"MLflow at {self.uri} failed ({cause}). Results are saved; run the same command again to log them."))
+                advice = "Results are saved; run the same command again to log them."
+                self.warn(
+                    without_password(
+                        f"MLflow at {self.uri} failed ({cause}). {advice}"
+                    )
+                )
             self._up = False
 
     def _connect(self) -> None:
@@ -161,7 +168,9 @@ class Tracker:
     def _search(self) -> Iterator[Any]:
         token = None
         while True:
-            page = self._client.search_runs([self._experiment], f"tags.`{_FOLDER}` = '{self._folder_id}'", page_token=token)
+            page = self._client.search_runs(
+                [self._experiment], f"tags.`{_FOLDER}` = '{self._folder_id}'", page_token=token
+            )
             yield from page
             if not (token := page.token):
                 return
@@ -176,7 +185,9 @@ class Tracker:
             client.delete_run(known.info.run_id)
             known = None
         if known is None:
-            run_id = self._create(child.key, child.name, child.started, {**child.tags, _STAMP: stamp, _PARENT: self._parent})
+            run_id = self._create(
+                child.key, child.name, child.started, {**child.tags, _STAMP: stamp, _PARENT: self._parent}
+            )
         else:
             run_id = known.info.run_id
             if known.data.tags.get(_PARENT) != self._parent:
@@ -194,7 +205,11 @@ class Tracker:
         self._running.remove(run_id)
 
     def _batch(
-        self, run_id: str, params: Record | None = None, metrics: Iterable[tuple[str, float | None, int]] = (), when: float = 0
+        self,
+        run_id: str,
+        params: Record | None = None,
+        metrics: Iterable[tuple[str, float | None, int]] = (),
+        when: float = 0,
     ) -> None:
         """Undefined metrics are left out."""
         from mlflow.entities import Metric, Param

@@ -78,7 +78,9 @@ def _require_sound_benefits(case: Case) -> None:
         raise InputError(f"bus {some(unloaded)} has a benefit but no load to give its power factor")
 
 
-def run_job(job: Job, evaluator: Evaluator | None = None, on_iteration: Callable[[Iteration], None] | None = None) -> Result:
+def run_job(
+    job: Job, evaluator: Evaluator | None = None, on_iteration: Callable[[Iteration], None] | None = None
+) -> Result:
     if job.criterion:
         job.method.load()
     load_ipopt()
@@ -118,7 +120,9 @@ class _Run:
             added: list[Contingency] = []
             if solution.outcome == "converged" and not faults:
                 adjusted = states[0].point.applied_to(self.job.case)
-                added = [c for c in self.screen(adjusted, [o for o in outages if not screened[o].selected]) if c.selected]
+                added = [
+                    c for c in self.screen(adjusted, [o for o in outages if not screened[o].selected]) if c.selected
+                ]
             if not added:
                 screening = Screening.ranked(list(screened.values()), islanding)
                 return replace(self.conclude(problem, solution, states, faults), screening=screening)
@@ -159,7 +163,9 @@ class _Run:
         status, message = self.verdict(solution, findings)
         seconds, steps = self.stopwatch.total(), dict(self.stopwatch.seconds)
         if limiting and not problem.criterion and limiting.mode.value.real > 1e-6:
-            self.warnings.append(f"this dispatch is unstable{limiting.state.where}; set stability.abscissa or stability.damping")
+            self.warnings.append(
+                f"this dispatch is unstable{limiting.state.where}; set stability.abscissa or stability.damping"
+            )
         plain_objective, plain_states = _plain_optimum(self.plain) if problem.criterion else (None, [])
         priced = status == "solved" and solution.multipliers is not None
         return Result(

@@ -117,7 +117,12 @@ def mode_to_dict(mode: Mode) -> dict[str, Any]:
     }
     if mode.participants:
         plain["participation"] = [
-            {"generator": each.generator.label, "model": type(each.device).__name__, "state": each.state, "share": each.share}
+            {
+                "generator": each.generator.label,
+                "model": type(each.device).__name__,
+                "state": each.state,
+                "share": each.share,
+            }
             for each in mode.participants
         ]
     if mode.shape:

@@ -90,7 +90,9 @@ def split_islanding(case: Case, outages: Sequence[Outage]) -> tuple[list[Outage]
     return [outage for outage in outages if outage not in islanding], islanding
 
 
-def plan_checks(case: Case, settings: ProblemSettings, criterion: Criterion) -> tuple[list[Check], dict[Outage, list[int]]]:
+def plan_checks(
+    case: Case, settings: ProblemSettings, criterion: Criterion
+) -> tuple[list[Check], dict[Outage, list[int]]]:
     """A check for each outage that leaves the grid whole, and the outages that do not."""
     require_power_flow(case)
     if criterion:

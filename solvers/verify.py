@@ -58,7 +58,9 @@ def check_state(case: Case, claim: tuple[Outage | None, Floats, Criterion]) -> C
     mismatch = abs(network.mismatch(point))
     faults = []
     if not mismatch.max() <= TOLERANCE:
-        faults.append(f"power is out of balance by {mismatch.max():.2g} pu at bus {case.buses[mismatch.argmax()].number}")
+        faults.append(
+            f"power is out of balance by {mismatch.max():.2g} pu at bus {case.buses[mismatch.argmax()].number}"
+        )
     try:
         point = PowerFlow(network).solve(point)
         faults += limit_faults(network, point)
@@ -76,7 +78,11 @@ def limit_faults(network: Network, point: Point) -> Iterator[str]:
     case, base, degrees = network.case, network.case.base_mva, 180 / np.pi
     running = [(g, p, q) for g, p, q, on in zip(case.generators, point.pg, point.qg, network.generator_on) if on]
     angles = point.va[network.from_bus] - point.va[network.to_bus]
-    closed = [item for item, on in zip(zip(case.branches, network.loading(point), network.rating, angles), network.branch_on) if on]
+    closed = [
+        item
+        for item, on in zip(zip(case.branches, network.loading(point), network.rating, angles), network.branch_on)
+        if on
+    ]
     kinds: list[tuple[str, float, list[tuple[object, float, float, float]]]] = [
         ("MW", base, [(g, p, g.p_min, g.p_max) for g, p, _ in running]),
         ("Mvar", base, [(g, q, g.q_min, g.q_max) for g, _, q in running]),

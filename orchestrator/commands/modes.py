@@ -17,7 +17,13 @@ def analyse_modes(sweep: Sweep) -> None:
     state = modal_analysis(case)
     path = sweep.folder / "modes.json"
     origin = {"data": provenance.data_hashes(config, case), "versions": provenance.versions()}
-    record = {"format": FORMAT, "case": case.name, **state_to_dict(case, state), **labels(case), "warnings": state.warnings}
+    record = {
+        "format": FORMAT,
+        "case": case.name,
+        **state_to_dict(case, state),
+        **labels(case),
+        "warnings": state.warnings,
+    }
     with Store(sweep.folder).locked():
         write_json(path, {**record, "config": provenance.shareable(config), "provenance": origin})
     least_damped = sorted((mode for mode in state.modes if mode.value.imag), key=lambda mode: mode.damping)

@@ -46,7 +46,11 @@ class _Study:
                 self.summaries[run.entry.key] = Summary.of(run.entry, result)
         self.store.write_manifest(Manifest(self.name, [run.entry for run in self.runs]))
         key = digest(" ".join(["study", *sorted(run.entry.key for run in self.runs)]))
-        params = {"runs": len(self.runs), "swept": ", ".join(self.runs[0].entry.varied), "folder": self.store.folder.resolve()}
+        params = {
+            "runs": len(self.runs),
+            "swept": ", ".join(self.runs[0].entry.varied),
+            "folder": self.store.folder.resolve(),
+        }
         with Tracker(self.tracking_config, self.store, self.name, key, console.warn) as tracker:
             self.solve(tracker, params)
             summaries = [self.summaries.get(run.entry.key) or Summary.of(run.entry, None) for run in self.runs]
@@ -63,7 +67,10 @@ class _Study:
         waiting = [run for run in self.runs if run.entry.key not in self.summaries]
         if self.summaries:
             console.say(f"Resuming: {len(self.summaries)} of {len(self.runs)} runs are finished already.")
-        with choose_executor(self.executor_config, [run.task for run in waiting]) as executor, console.progress_bar() as bar:
+        with (
+            choose_executor(self.executor_config, [run.task for run in waiting]) as executor,
+            console.progress_bar() as bar,
+        ):
             line = bar.add_task(self.name, total=len(self.runs), completed=len(self.summaries), detail="starting")
             tracker.open(params)
             tracker.log(self.stored_children())
@@ -90,7 +97,11 @@ class _Study:
 
     def child(self, run: Run, result: Record) -> Child:
         name = run.entry.label or f"{result['config']['problem']['name']} by {result['config']['method']['name']}"
-        return child_of(result, name if "case" in run.entry.varied else f"{run.case.name} {name}", self.store.run_folder(run.entry.key))
+        return child_of(
+            result,
+            name if "case" in run.entry.varied else f"{run.case.name} {name}",
+            self.store.run_folder(run.entry.key),
+        )
 
     def stored_children(self) -> Iterator[Child]:
         for run in self.runs:
@@ -129,18 +140,27 @@ def _show(summaries: list[Summary], groups: list[Group]) -> None:
     if len(summaries) <= MOST_ROWS:
         formats = {"objective": ",.4f", "abscissa": "z.4f", "min_damping": "z.2%", "iterations": "d", "seconds": ".2f"}
         rows = [
-            [s.entry.label or s.entry.key, s.fields["status"], *(number(s.fields[name], form) for name, form in formats.items())]
+            [
+                s.entry.label or s.entry.key,
+                s.fields["status"],
+                *(number(s.fields[name], form) for name, form in formats.items()),
+            ]
             for s in summaries
         ]
         units = {s.fields["unit"] for s in summaries if s.fields["unit"]}
         objective = f">objective ({units.pop()})" if len(units) == 1 else ">objective"
-        console.table("Runs", ["run", "status", objective, ">abscissa (1/s)", ">damping", ">iterations", ">seconds"], rows)
+        console.table(
+            "Runs", ["run", "status", objective, ">abscissa (1/s)", ">damping", ">iterations", ">seconds"], rows
+        )
     if len(groups) < len(summaries) or len(summaries) > MOST_ROWS:
         rows = [
             [
                 group.name,
                 f"{group.solved}/{len(group.members)}",
-                *(number(group.figures.get(name), form) for name, form in [("cost_mean", ",.4f"), ("cost_std", ".2g"), ("iterations_mean", ".1f")]),
+                *(
+                    number(group.figures.get(name), form)
+                    for name, form in [("cost_mean", ",.4f"), ("cost_std", ".2g"), ("iterations_mean", ".1f")]
+                ),
             ]
             for group in groups[:MOST_ROWS]
         ]
@@ -148,7 +168,9 @@ def _show(summaries: list[Summary], groups: list[Group]) -> None:
         console.table(title, ["group", ">solved", ">mean objective", ">std", ">mean iterations"], rows)
     unsolved = [summary for summary in summaries if not summary.solved]
     for summary in unsolved[: console.MOST_CAVEATS]:
-        console.say(f"{summary.entry.label or summary.entry.key}: {summary.fields['status']}: {summary.fields['message']}")
+        console.say(
+            f"{summary.entry.label or summary.entry.key}: {summary.fields['status']}: {summary.fields['message']}"
+        )
     if len(unsolved) > console.MOST_CAVEATS:
         console.say(f"and {len(unsolved) - console.MOST_CAVEATS} more not solved, in summary.csv")
     notes, warnings = ([text for s in summaries for text in getattr(s, kind)] for kind in ("notes", "warnings"))

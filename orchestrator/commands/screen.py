@@ -33,7 +33,9 @@ def screen_outages(sweep: Sweep) -> Screening:
             tracker.open(flatten({name: config[name] for name in ("case", "problem", "stability")}))
             began = time.perf_counter()
             for place, answer in executor.results():
-                found[place] = Contingency.failure(checks[place].outage, answer.message) if isinstance(answer, Failure) else answer
+                found[place] = (
+                    Contingency.failure(checks[place].outage, answer.message) if isinstance(answer, Failure) else answer
+                )
                 bar.advance(line)
             seconds = time.perf_counter() - began
         screening = Screening.ranked([found[place] for place in sorted(found)], islanding)
@@ -50,9 +52,16 @@ def _check(case: Case, check: Check, evaluator: Evaluator, progress: Progress | 
 def _save(folder: Path, config: Resolved, case: Case, screening: Screening, seconds: float) -> list[Path]:
     record, files = screening.to_dict(), [folder / "screening.json", folder / "screening.csv"]
     origin = {"data": provenance.data_hashes(config, case), "versions": provenance.versions()}
-    about = {"seconds": seconds, "notes": list(case.notes), "config": provenance.shareable(config), "provenance": origin}
+    about = {
+        "seconds": seconds,
+        "notes": list(case.notes),
+        "config": provenance.shareable(config),
+        "provenance": origin,
+    }
     write_json(files[0], {"format": FORMAT, "case": case.name, **record, **about})
-    write_csv(files[1], [{key: value for key, value in row.items() if key != "outage"} for row in record["contingencies"]])
+    write_csv(
+        files[1], [{key: value for key, value in row.items() if key != "outage"} for row in record["contingencies"]]
+    )
     if config["report"]:
         from orchestrator.report import write_report
 
@@ -83,7 +92,9 @@ def _show(screening: Screening, case: Case, path: Path) -> None:
     title = "Outages, worst first" + (f" (first {SHOWN})" if len(every) > SHOWN else "")
     console.table(title, ["outage", ">loading margin", "critical mode at maximum loading", "selected for"], rows)
     if screening.islanding:
-        console.say(f"Not screened, as they split the grid: {some([outage.name for outage in screening.islanding], 20)}")
+        console.say(
+            f"Not screened, as they split the grid: {some([outage.name for outage in screening.islanding], 20)}"
+        )
     missing = [] if case.has_dynamics else ["the case has no dynamic models, so stability was not screened"]
     console.caveats(case.notes, missing)
     console.say(f"{sum(each.selected for each in every)} of {len(every)} selected: {path}")

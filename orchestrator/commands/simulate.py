@@ -42,7 +42,11 @@ def simulate_run(path: Path, arguments: list[str]) -> bool:
         raise InputError(f"{folder} holds no steady state to simulate: it is {result['status']}")
     place, outage = _state(case, result, options.state)
     disturbance, event = _disturbance(case, outage, options)
-    own = "stabilised" if result["plain"] and result["status"] == "solved" else result["status"].replace("solved", "plain")
+    own = (
+        "stabilised"
+        if result["plain"] and result["status"] == "solved"
+        else result["status"].replace("solved", "plain")
+    )
     dispatches = {"plain": result["plain"]["states"][place]} if result["plain"] else {}
     dispatches[own] = result["states"][place]
     responses: dict[str, Response] = {}
@@ -56,7 +60,9 @@ def simulate_run(path: Path, arguments: list[str]) -> bool:
         else:
             records[name] = _compare(responses[name], state, disturbance)
     out = Path(options.out) if options.out else folder
-    write_json(out / "simulation.json", {"format": FORMAT, "event": event, "notes": result["notes"], "dispatches": records})
+    write_json(
+        out / "simulation.json", {"format": FORMAT, "event": event, "notes": result["notes"], "dispatches": records}
+    )
     for name, response in responses.items():
         columns = ["time_s", *(f"generator_{label}_hz" for label in response.generators)]
         rows = np.column_stack([response.times, response.frequencies]).tolist()
@@ -64,7 +70,9 @@ def simulate_run(path: Path, arguments: list[str]) -> bool:
     if responses:
         save(rotor_frequencies(responses, f"{case.name}: {event}"), out / "simulation.png")
     _show(event, records)
-    console.caveats(result["notes"], [text for response in responses.values() for text in response.warnings], "simulation.json")
+    console.caveats(
+        result["notes"], [text for response in responses.values() for text in response.warnings], "simulation.json"
+    )
     console.say(f"Rotor frequencies: {out / ('simulation.png' if responses else 'simulation.json')}")
     return own in responses
 
@@ -74,7 +82,9 @@ def _state(case: Case, result: Record, name: str | None) -> tuple[int, Outage | 
         return 0, None
     names, outage = [state["outage_name"] for state in result["states"]], _one_outage(case, name)
     if outage.name not in names:
-        raise InputError(f"the run has no state with {name} out; it has: {', '.join(names[1:]) or 'only the base state'}")
+        raise InputError(
+            f"the run has no state with {name} out; it has: {', '.join(names[1:]) or 'only the base state'}"
+        )
     return names.index(outage.name), outage
 
 
@@ -97,7 +107,11 @@ def _disturbance(case: Case, outage: Outage | None, options: SimulateOptions) ->
     bus = max(case.buses, key=lambda each: each.pd).number if options.bus is None else options.bus
     if bus not in case.position:
         raise InputError(f"{case.name} has no bus {bus}")
-    step = DEFAULT_STEP * sum(abs(each.pd) for each in case.buses) if options.step_mw is None else options.step_mw / case.base_mva
+    step = (
+        DEFAULT_STEP * sum(abs(each.pd) for each in case.buses)
+        if options.step_mw is None
+        else options.step_mw / case.base_mva
+    )
     return Disturbance(load_steps=((bus, step),)), f"{step * case.base_mva:+.3g} MW at bus {bus}"
 
 
@@ -124,5 +138,8 @@ def _show(event: str, records: Record) -> None:
     def describe(mode: Record | None) -> str:
         return str(Mode(complex(mode["real"], mode["imag"]))) if mode else "–"
 
-    rows = [[name, describe(each.get("critical_mode")), describe(each.get("measured_mode"))] for name, each in records.items()]
+    rows = [
+        [name, describe(each.get("critical_mode")), describe(each.get("measured_mode"))]
+        for name, each in records.items()
+    ]
     console.table(f"After {event}", ["dispatch", "least damped mode", "measured from the response"], rows)

@@ -24,9 +24,14 @@ def repeat_run(path: Path) -> bool:
     for name, version in provenance.numerical_versions().items():
         if (then := stored["provenance"]["versions"].get(name)) != version:
             console.warn(f"{name} is {version}, and was {then}")
-    rows = [[name, each["status"], console.number(each["objective"], ",.6f"), str(each["iterations"])] for name, each in (("stored", stored), ("repeated", again))]
+    rows = [
+        [name, each["status"], console.number(each["objective"], ",.6f"), str(each["iterations"])]
+        for name, each in (("stored", stored), ("repeated", again))
+    ]
     console.table("", ["run", "status", ">objective", ">iterations"], rows)
-    same = stored["status"] == again["status"] and math.isclose(stored["objective"] or 0, again["objective"] or 0, rel_tol=1e-6, abs_tol=1e-9)
+    same = stored["status"] == again["status"] and math.isclose(
+        stored["objective"] or 0, again["objective"] or 0, rel_tol=1e-6, abs_tol=1e-9
+    )
     console.say(f"{'The same answer' if same else 'A different answer'}: {folder / 'repeat.json'}")
     return same and again["status"] == "solved"
 

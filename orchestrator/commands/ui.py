@@ -41,7 +41,9 @@ def open_ui(arguments: list[str]) -> None:
     os.environ["MLFLOW_SERVER_ENABLE_JOB_EXECUTION"] = "false"
     console.say(f"Open http://{LOOPBACK}:{options.port} when MLflow has started. Ctrl-C stops it.")
     where = ["--backend-store-uri", uri, "--host", LOOPBACK, "--port", str(options.port), "--workers", "1"]
-    os.execv(sys.executable, [sys.executable, "-m", "mlflow", "server", *where, "--uvicorn-opts", "--log-level warning"])
+    os.execv(
+        sys.executable, [sys.executable, "-m", "mlflow", "server", *where, "--uvicorn-opts", "--log-level warning"]
+    )
 
 
 def _latest_study() -> Path:

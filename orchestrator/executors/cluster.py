@@ -1,6 +1,7 @@
 """Starts an embedded Ray that stays on loopback, or joins the cluster that the user named."""
 
 import os
+import secrets
 import signal
 import site
 import socket
@@ -39,8 +40,12 @@ def connected(config: ExecutorConfig) -> Iterator[None]:
 
 
 def _start(workers: int | None, home: Path) -> None:
-    # Ray probes cloud metadata addresses unless this file is in its home. Its token lands there too.
+    # Ray probes cloud metadata addresses unless this file is in its home.
     (home / "ray_bootstrap_config.yaml").write_text("{}")
+    token = home / ".ray" / "auth_token"
+    token.parent.mkdir()
+    token.touch(mode=0o600)
+    token.write_text(secrets.token_hex(32))  # Ray would make one too, and announce it
     private = {"HOME": str(home), "PYTHONUSERBASE": site.getuserbase(), **ONE_THREAD}
     before = {name: os.environ.get(name) for name in private}
     os.environ.update(private)

@@ -66,7 +66,12 @@ class ActorPool:
             now = time.monotonic()
             # A task gets its helpers as it starts, so with cores to spare it waits a little for them.
             expected = min(self._wanted(), self._cluster_cores())
-            if len(self.queue) >= expected or len(self.idle) >= expected or self.busy or now > began + WAIT_FOR_HELPERS_SECONDS:
+            if (
+                len(self.queue) >= expected
+                or len(self.idle) >= expected
+                or self.busy
+                or now > began + WAIT_FOR_HELPERS_SECONDS
+            ):
                 self._dispatch()
             if self.busy or self.idle or finished:
                 staffed = now
@@ -103,7 +108,9 @@ class ActorPool:
             share = max(len(self.idle) // len(self.queue), 1)
             place = self.queue.popleft()
             task = self.tasks[place]
-            actor, *helpers = (self.idle.pop() for _ in range(min(share, MOST_ACTORS_PER_TASK) if task.divisible else 1))
+            actor, *helpers = (
+                self.idle.pop() for _ in range(min(share, MOST_ACTORS_PER_TASK) if task.divisible else 1)
+            )
             reference = actor.run.remote(task.work, SharedCase.of(task.case), task.item, helpers)
             self.busy[reference] = _Assignment(place, actor, helpers, time.monotonic())
 
@@ -134,9 +141,13 @@ class ActorPool:
         except ray.exceptions.RayError as error:
             if isinstance(error, ray.exceptions.RayTaskError) or getattr(error, "actor_init_failed", False):
                 cause = str(error).strip().split("\n")[-1]
-                raise InputError(f"a worker cannot load sssopf ({cause}); install the driver's version on every node") from error
+                raise InputError(
+                    f"a worker cannot load sssopf ({cause}); install the driver's version on every node"
+                ) from error
             return  # it died with its node, and will be replaced
-        if differing := [f"{name} {theirs.get(name)} (here {ours[name]})" for name in ours if theirs.get(name) != ours[name]]:
+        if differing := [
+            f"{name} {theirs.get(name)} (here {ours[name]})" for name in ours if theirs.get(name) != ours[name]
+        ]:
             ray.kill(actor)
             raise InputError(f"a worker has {', '.join(differing)}; install the driver's versions on every node")
         self.idle.append(actor)
@@ -154,7 +165,12 @@ class ActorPool:
                 self.queue.appendleft(assignment.place)
                 return []
             advice = "look at the node's memory and Ray's logs, or raise executor.retries"
-            return [(assignment.place, Failure(f"lost its worker {losses} times ({type(error).__name__}); {advice}", str(error)))]
+            return [
+                (
+                    assignment.place,
+                    Failure(f"lost its worker {losses} times ({type(error).__name__}); {advice}", str(error)),
+                )
+            ]
         self.idle.append(assignment.actor)
         return [(assignment.place, answer)]
 

@@ -60,11 +60,18 @@ def eigenvalues(after: list[Record], before: list[Record], stability: Record) ->
     figure, (axes,) = _figure()
     abscissa, damping = stability["abscissa"], stability["damping"]
     swings = values[values.imag > 0.5]
-    edge = np.sort(swings.real)[-min(8 * len(after), math.ceil(len(swings) / 2)) :].min() if len(swings) else values.real.min()
+    edge = (
+        np.sort(swings.real)[-min(8 * len(after), math.ceil(len(swings) / 2)) :].min()
+        if len(swings)
+        else values.real.min()
+    )
     least_damped = swings[np.argmax(swings.real / abs(swings))].real if len(swings) else 0
     left = 1.3 * min(edge, least_damped, abscissa or 0, -0.2)
     shown = np.r_[values, plain][np.r_[values, plain].real > left]
-    right, top = max(shown.real.max(initial=0), 0) - 0.05 * left, 1.1 * max(shown.imag.max(initial=0) / (2 * math.pi), 0.5)
+    right, top = (
+        max(shown.real.max(initial=0), 0) - 0.05 * left,
+        1.1 * max(shown.imag.max(initial=0) / (2 * math.pi), 0.5),
+    )
     if len(plain):
         axes.scatter(plain.real, plain.imag / (2 * math.pi), marker="x", color=ORANGE, label="plain optimum")
     axes.scatter(values.real, values.imag / (2 * math.pi), facecolor="none", edgecolor=BLUE, label="this dispatch")
@@ -118,17 +125,36 @@ def mode_detail(mode: Record | None) -> Figure | None:
         compass = figure.add_subplot(1, 2, 2, projection="polar")
         for swing in mode["shape"][: len(PALETTE)]:
             angle = math.radians(swing["angle_deg"])
-            compass.plot([angle, angle], [0, swing["magnitude"]], marker="o", markersize=4, markevery=[1], label=swing["generator"])
-        compass.set(title="shape of rotor speeds", ylim=(0, 1.1), yticks=[0.5, 1], yticklabels=[], xticks=np.radians([0, 90, 180, 270]))
+            compass.plot(
+                [angle, angle],
+                [0, swing["magnitude"]],
+                marker="o",
+                markersize=4,
+                markevery=[1],
+                label=swing["generator"],
+            )
+        compass.set(
+            title="shape of rotor speeds",
+            ylim=(0, 1.1),
+            yticks=[0.5, 1],
+            yticklabels=[],
+            xticks=np.radians([0, 90, 180, 270]),
+        )
         compass.legend(loc="upper center", bbox_to_anchor=(0.5, -0.15), ncols=4, handlelength=0.8, columnspacing=0.8)
-    figure.suptitle(f"{mode['real']:.4f} 1/s at {mode['frequency_hz']:.2f} Hz, damping {mode['damping']:.2%}", fontsize=10)
+    figure.suptitle(
+        f"{mode['real']:.4f} 1/s at {mode['frequency_hz']:.2f} Hz, damping {mode['damping']:.2%}", fontsize=10
+    )
     return figure
 
 
 @styled
 def convergence(histories: dict[str, list[list[Record]]], unit: str) -> Figure | None:
     """A colour for each group, and a line for each of its runs."""
-    measures = {"objective": f"objective ({unit})", "infeasibility": "infeasibility (pu or 1/s)", "model_reduction": "model reduction"}
+    measures = {
+        "objective": f"objective ({unit})",
+        "infeasibility": "infeasibility (pu or 1/s)",
+        "model_reduction": "model reduction",
+    }
     histories = {name: [run for run in runs if len(run) > 1] for name, runs in histories.items()}
     if not (every := [run for runs in histories.values() for run in runs]):
         return None
@@ -157,7 +183,9 @@ def cost_against(key: str, label: str, groups: Sequence[Group]) -> Figure | None
     for group in groups:
         varied = group.members[0].entry.varied
         if isinstance(varied.get(key), int | float):
-            lines[describe({name: value for name, value in varied.items() if name not in (key, "seed")})].append((varied[key], group))
+            lines[describe({name: value for name, value in varied.items() if name not in (key, "seed")})].append(
+                (varied[key], group)
+            )
     units = {member.fields["unit"] for group in groups for member in group.members if member.solved}
     if not lines or len(units) != 1:
         return None
@@ -166,8 +194,17 @@ def cost_against(key: str, label: str, groups: Sequence[Group]) -> Figure | None
         solved = sorted((margin, group.cost.mean, group.cost.std or 0) for margin, group in points if group.cost)
         if solved:
             axes.errorbar(*zip(*solved), marker="o", capsize=3, label=name or None)
-    if missed := sorted({margin for points in lines.values() for margin, group in points if group.solved < len(group.members)}):
-        axes.plot(missed, [0.97] * len(missed), "x", color=RED, transform=axes.get_xaxis_transform(), label="some runs not solved")
+    if missed := sorted(
+        {margin for points in lines.values() for margin, group in points if group.solved < len(group.members)}
+    ):
+        axes.plot(
+            missed,
+            [0.97] * len(missed),
+            "x",
+            color=RED,
+            transform=axes.get_xaxis_transform(),
+            label="some runs not solved",
+        )
     axes.set(xlabel=label, ylabel=f"objective ({units.pop()})")
     if missed or len(lines) > 1:
         axes.legend()

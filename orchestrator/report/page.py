@@ -75,15 +75,20 @@ class _Page:
         self.show("time_by_step", "Where the time went.", figures.time_by_step(seconds))
         unit = ", ".join(sorted({summary.fields["unit"] for summary in self.summaries if summary.fields["unit"]}))
         more = f" The first {len(figures.PALETTE)} groups are shown." if len(histories) > len(figures.PALETTE) else ""
-        self.show("convergence", f"Convergence: a line for each run, solved or not.{more}", figures.convergence(histories, unit))
+        self.show(
+            "convergence",
+            f"Convergence: a line for each run, solved or not.{more}",
+            figures.convergence(histories, unit),
+        )
         for summary in self.examples():
             if result := store.read_result(summary.entry.key):
                 self.add_run(summary, result)
 
     def examples(self) -> list[Summary]:
-        """One run from each of a few groups, spread over the sweep."""
+        """One run from each of a few groups, spread over the sweep, with one that was not solved."""
         picks = [next((m for m in group.members if m.solved), group.members[0]) for group in self.groups]
         picks = [pick for pick in picks if pick.outputs]
+        picks = [pick for pick in picks if pick.solved] + [pick for pick in picks if not pick.solved][:1]
         if len(picks) <= MOST_DETAILED:
             return picks
         return [picks[round(k * (len(picks) - 1) / (MOST_DETAILED - 1))] for k in range(MOST_DETAILED)]
@@ -97,12 +102,20 @@ class _Page:
         self.show(f"{key}_redispatch", "Redispatch in the base state.", figures.redispatch(result))
         self.show(f"{key}_mode", "The limiting mode.", figures.mode_detail(result["limiting_mode"]))
         if result["screening"]:
-            self.show(f"{key}_ranking", "Outages, worst first.", figures.ranking(result["screening"], config["problem"]["loading_margin"]))
+            self.show(
+                f"{key}_ranking",
+                "Outages, worst first.",
+                figures.ranking(result["screening"], config["problem"]["loading_margin"]),
+            )
 
     def add_modes(self, record: Record) -> None:
         self.sections.append(Section(f"Modes of {record['case']} at its own dispatch"))
         self.caveats += record["notes"] + record["warnings"]
-        self.show("modes", "The modes nearest to instability.", figures.eigenvalues([record], [], record["config"]["stability"]))
+        self.show(
+            "modes",
+            "The modes nearest to instability.",
+            figures.eigenvalues([record], [], record["config"]["stability"]),
+        )
         least_damped = min(record["modes"], key=lambda mode: mode["damping"], default=None)
         self.show("least_damped_mode", "The least damped mode.", figures.mode_detail(least_damped))
 
@@ -120,7 +133,11 @@ def write_report(folder: Path) -> list[Path]:
     has_study = (folder / "study.json").exists()
     if not (has_study or modes or screening):
         raise InputError(f"{folder} holds no study, modal analysis or screening")
-    page = _Page(folder, title=(modes or screening or {}).get("case", ""), versions=(modes or screening or {}).get("provenance", {}).get("versions", {}))
+    page = _Page(
+        folder,
+        title=(modes or screening or {}).get("case", ""),
+        versions=(modes or screening or {}).get("provenance", {}).get("versions", {}),
+    )
     if has_study:
         page.add_study()
     if modes:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from itertools import pairwise
 from typing import Literal
 
 import casadi as ca
@@ -128,7 +129,7 @@ class Blocks:
             return signal
         chain = [self.variable(f"{name}{k + 1}", 0.0 if k else self.at_rest(signal)) for k in range(order)]
         chain.append((signal - sum(a * x for a, x in zip(poles, chain))) / poles[order])
-        for state, derivative in zip(chain, chain[1:], strict=False):
+        for state, derivative in pairwise(chain):
             self.evolve(state, 1.0, derivative)
         return sum(b * x for b, x in zip(zeros, chain))
 

@@ -13,6 +13,7 @@ from solvers.arrays import Complexes, Floats, Ints, Sparse
 from solvers.dynamics.pencil import Pencil
 from solvers.errors import NumericalError
 
+RESIDUAL = 1e-10
 STATES_PER_VECTOR = 25
 """Eigenvectors are few if there are this many states for each."""
 
@@ -128,16 +129,18 @@ def refine(pencil: Pencil, value: complex, right: Complexes, left: Complexes) ->
         previous = np.inf
         for _ in range(8):
             right[n:], left[n:] = 0, 0
-            before = right[:n]
-            right, left = factors.solve(right), factors.solve(left, "T")
-            right /= np.linalg.norm(right[:n])
+            before = right[:n] / np.linalg.norm(right[:n])
+            right, left = factors.solve(right / np.linalg.norm(right[:n])), factors.solve(left, "T")
+            growth = np.linalg.norm(right[:n])
+            right /= growth
             left /= left[:n] @ right[:n]
-            turn = np.linalg.norm(before - right[:n] * np.vdot(right[:n], before)) / np.linalg.norm(before)
-            if turn < 1e-8:
+            # The norm of (J − λE)·right. Unlike the vector itself, this settles within a cluster of modes too.
+            residual = np.linalg.norm(before - right[:n] * np.vdot(right[:n], before)) / growth
+            if residual < RESIDUAL:
                 return _canonical(complex(left @ (jacobian @ right)), right, left, n)
-            if not turn < 0.2 * previous:
+            if not residual < 0.2 * previous:
                 break
-            previous = float(turn)
+            previous = float(residual)
         value = complex(left @ (jacobian @ right))
         if not np.isfinite(value):
             break

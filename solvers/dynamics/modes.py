@@ -74,11 +74,13 @@ def analyse(pencil: Pencil, detailed: int | None, criterion: Criterion | None = 
     states, generators = pencil.model.dae.states, pencil.model.dae.case.generators
     speeds = np.flatnonzero([state.kind == "speed" for state in states])
     for k, place in enumerate(places):
-        shares = _normalised(abs(right[:, k] * left[:, k]))
+        shares = _normalised(np.abs(right[:, k] * left[:, k]))
         participants = []
         for j in np.argsort(-shares, kind="stable")[:SHOWN_PARTICIPANTS]:
             generator = generators[states[j].generator]
-            participants.append(Participant(generator, getattr(generator.unit, states[j].role), states[j].name, float(shares[j])))
+            participants.append(
+                Participant(generator, getattr(generator.unit, states[j].role), states[j].name, float(shares[j]))
+            )
         swings = speeds[np.argsort(-abs(right[speeds, k]), kind="stable")[:SHOWN_MACHINES]]
         shape = []
         if values[place].imag > 0 and len(swings) and right[swings[0], k]:

@@ -57,17 +57,24 @@ class LinearModel:
             (spread.data[live], (slots[self.n_states :], spread.col[live])), shape=(len(keys), len(self.entry_rows))
         )
         """Adds the elements' entries into the nonzeros of J."""
-        self._structure = self.rows.astype(np.int32), np.searchsorted(self.columns, np.arange(self.size + 1))
+        self._structure = (
+            self.rows.astype(np.int32),
+            np.searchsorted(self.columns, np.arange(self.size + 1)).astype(np.int32),
+        )
 
     def matrix(self, nonzeros: Floats | Complexes) -> Sparse:
         return sparse.csc_array((nonzeros, *self._structure), shape=(self.size, self.size))
 
-    def row_sums(self, weights: Complexes) -> Sparse:
-        """The matrix that adds J's nonzeros, times these weights, along each row."""
-        return sparse.csc_array((weights, self.rows, np.arange(len(weights) + 1)), (self.size, len(weights))).tocsr()
+    @cached_property
+    def disassembly(self) -> Sparse:
+        return sparse.csr_array(self.assembly.T)
 
-    def column_sums(self, weights: Complexes) -> Sparse:
-        return sparse.csr_array((weights, np.arange(len(weights)), self._structure[1]), (self.size, len(weights)))
+    @cached_property
+    def curvature_places(self) -> tuple[Ints, Ints]:
+        """Where the elements' Hessians stand in one by the whole point."""
+        inputs = [group.inputs for group in self.dae.groups()]
+        rows = np.concatenate([np.tile(each, each.shape[1]).ravel() for each in inputs])
+        return rows, np.concatenate([np.repeat(each, each.shape[1], axis=1).ravel() for each in inputs])
 
     @cached_property
     def slope_structure(self) -> tuple[Ints, Ints]:
@@ -119,14 +126,14 @@ class Pencil:
     @cached_property
     def nonzero_slopes(self) -> Sparse:
         """The derivative of each nonzero of J by the operating point."""
-        return self.model.assembly @ self.slopes
+        return (self.model.assembly @ self.slopes).tocoo()
 
 
 def _without_equilibrium(case: Case, groups: list[Group], x: Floats) -> str:
     for group in groups:
         entries = group.evaluate(group.element.entries, x).reshape(len(group.inputs), -1)
-        for k, finite in zip(group.generators, np.isfinite(entries).all(axis=1)):
-            if not finite:
+        for k, row in zip(group.generators, entries):
+            if not np.isfinite(row).all():
                 return f"the model of {case.generators[k]}"
     return "the network"
 

@@ -13,7 +13,7 @@ def gradients(pencil: Pencil, pairs: Eigenpairs) -> Complexes:
     model = pencil.model
     weights = np.ascontiguousarray(pairs.left[model.rows] * pairs.right[model.columns])
     # Real and imaginary parts pass through the real matrices side by side.
-    product = pencil.slopes.T @ (model.assembly.T @ weights.view(float))
+    product = pencil.slopes.T @ (model.disassembly @ weights.view(float))
     return np.ascontiguousarray(np.ascontiguousarray(product).view(complex).T)
 
 
@@ -25,8 +25,10 @@ def curvature(pencil: Pencil, pairs: Eigenpairs, mode: int, directions: Floats) 
     model, n = pencil.model, pencil.model.n_states
     right, left = pairs.right[:, mode], pairs.left[:, mode]
     change = pencil.nonzero_slopes
-    pushed = (model.row_sums(right[model.columns]) @ change) @ directions
-    pulled = (model.column_sums(left[model.rows]) @ change) @ directions
+    rows, columns, shape = model.rows[change.row], model.columns[change.row], (model.size, len(pencil.x))
+    # Column k of each is the change of J along direction k, applied to the right or the left vector.
+    pushed = sparse.coo_array((change.data * right[columns], (rows, change.col)), shape) @ directions
+    pulled = sparse.coo_array((change.data * left[rows], (columns, change.col)), shape) @ directions
     slope = left @ pushed
     pushed[:n] -= np.outer(right[:n], slope)
     pulled[:n] -= np.outer(left[:n], slope)
@@ -34,19 +36,15 @@ def curvature(pencil: Pencil, pairs: Eigenpairs, mode: int, directions: Floats) 
     matrix = pencil.shifted(pairs.values[mode])
     matrix.data[model.diagonal[np.argmax(abs(right[:n] * left[:n]))]] += 1
     coupling = -pulled.T @ factorise(matrix).solve(pushed)
-    weights = model.assembly.T @ (left[model.rows] * right[model.columns])
+    weights = model.disassembly @ (left[model.rows] * right[model.columns])
     return np.asarray(directions.T @ (_weighted_hessian(pencil, weights) @ directions) + coupling + coupling.T)
 
 
 def _weighted_hessian(pencil: Pencil, weights: Complexes) -> Sparse:
     """The Hessian, by the operating point, of a weighted sum of the elements' entries."""
     counts = [len(group.inputs) * group.element.pattern.shape[1] for group in pencil.groups]
-    values, rows, columns = [], [], []
+    values = []
     for group, share in zip(pencil.groups, np.split(weights, np.cumsum(counts)[:-1])):
         real, imag = (group.evaluate(group.element.curvature, pencil.x, part) for part in (share.real, share.imag))
         values.append(real + 1j * imag)
-        width = group.inputs.shape[1]
-        rows.append(np.tile(group.inputs, width).ravel())
-        columns.append(np.repeat(group.inputs, width, axis=1).ravel())
-    places = np.concatenate(rows), np.concatenate(columns)
-    return sparse.csr_array((np.concatenate(values), places), shape=(len(pencil.x),) * 2)
+    return sparse.coo_array((np.concatenate(values), pencil.model.curvature_places), shape=(len(pencil.x),) * 2)

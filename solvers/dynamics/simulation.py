@@ -43,7 +43,7 @@ def simulate(case: Case, outage: Outage | None, point: Point, disturbance: Distu
     count = len(dae.states)
     states, algebraic = ca.MX.sym("states", count), ca.MX.sym("algebraic", dae.size - count)
     groups = dae.groups(outage.branch if outage else None, disturbance.tripped_branch)
-    equations = sum(_residual(group, x, ca.vertcat(states, algebraic)) for group in groups)
+    equations: Expr = sum(_residual(group, x, ca.vertcat(states, algebraic)) for group in groups)
     for bus, step in disturbance.load_steps:
         equations -= spread(ca.DM(step), [dae.theta[case.position[bus]]], dae.size)
     system = {"x": states, "z": algebraic, "ode": equations[:count], "alg": equations[count:]}

@@ -65,13 +65,14 @@ def load_case(
 
 
 def _load_model(loads: str | Sequence[float] | Mapping[str, float]) -> LoadModel:
+    given: object = loads
     if isinstance(loads, str):
-        loads = {loads: 1.0}
+        given = {loads: 1.0}
     elif isinstance(loads, Sequence) and len(loads) == len(_LOAD_KINDS):
-        loads = dict(zip(_LOAD_KINDS, loads))
-    if isinstance(loads, Mapping):
+        given = {kind: loads[k] for k, kind in enumerate(_LOAD_KINDS)}
+    if isinstance(given, Mapping):
         spelt_out = {"z": "impedance", "i": "current", "p": "power"}
-        shares = {spelt_out.get(kind, kind): share for kind, share in loads.items()}
+        shares = {spelt_out.get(kind, kind): share for kind, share in given.items()}
         if set(shares) <= set(_LOAD_KINDS) and all(isinstance(share, int | float) for share in shares.values()):
             return LoadModel(*(float(shares.get(kind, 0)) for kind in _LOAD_KINDS))
     raise InputError("case.loads must be power, current, impedance, or three shares [impedance,current,power]")

@@ -66,9 +66,7 @@ def _two_ports(case: Case) -> Complexes:
     ratio = np.array([b.tap * np.exp(1j * b.shift) for b in case.branches])
     at_from = np.array([complex(b.g_from, b.b_from) for b in case.branches])
     at_to = np.array([complex(b.g_to, b.b_to) for b in case.branches])
-    return np.array(
-        [(series + at_from) / abs(ratio) ** 2, -series / ratio.conj(), -series / ratio, series + at_to]
-    )
+    return np.array([(series + at_from) / abs(ratio) ** 2, -series / ratio.conj(), -series / ratio, series + at_to])
 
 
 def branch_flows(vf: Expr, vt: Expr, angle: Expr, terms: list[Expr]) -> tuple[Expr, Expr, Expr, Expr]:

@@ -51,8 +51,7 @@ def generator_outages(case: Case) -> list[Outage]:
     live = [(k, generator) for k, generator in enumerate(case.generators) if generator.in_service]
     units = Counter(generator.bus for _, generator in live)
     return [
-        Outage(f"gen:{g.bus}" + (f":{g.id}" if units[g.bus] > 1 else ""), (g.bus, g.bus), generator=k)
-        for k, g in live
+        Outage(f"gen:{g.bus}" + (f":{g.id}" if units[g.bus] > 1 else ""), (g.bus, g.bus), generator=k) for k, g in live
     ]
 
 

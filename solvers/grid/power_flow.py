@@ -28,7 +28,7 @@ class PowerFlow:
         candidates = [k for k, g in enumerate(case.generators) if on[k] and g.bus == case.reference]
         if not on.any():
             raise NumericalError("no generator is in service")
-        self.slack = int(max(candidates or np.flatnonzero(on), key=lambda k: case.generators[k].p_max))
+        self.slack: int = max(candidates or np.flatnonzero(on).tolist(), key=lambda k: case.generators[k].p_max)
         self.slack_bus = int(network.generator_bus[self.slack])
         self.regulating = on.copy() if regulating is None else on & regulating
         self.regulating[self.slack] = True
@@ -71,10 +71,9 @@ class PowerFlow:
         network, at = self.network, Layout.of(self.network.case)
         tangent = np.zeros((at.size, len(controls)))
         tangent[controls, np.arange(len(controls))] = 1
-        injected = np.zeros((2, network.size, len(controls)))
-        for by_bus, outputs in zip(injected, (at.pg, at.qg)):
-            np.add.at(by_bus, network.generator_bus, tangent[outputs])
-        injected = injected.reshape(2 * network.size, len(controls))
+        injected = np.zeros((2 * network.size, len(controls)))
+        np.add.at(injected, network.generator_bus, tangent[at.pg])
+        np.add.at(injected, network.size + network.generator_bus, tangent[at.qg])
         jacobian, voltages = self._jacobian(point), np.concatenate([at.va, at.vm])
         surplus = injected - jacobian @ tangent[voltages]
         tangent[voltages[self._unknowns]] = self._solve_linear(jacobian, surplus[self._unknowns])

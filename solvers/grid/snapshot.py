@@ -1,6 +1,7 @@
 """A case as JSON, exact to the last bit: what a run keeps so that it can be repeated."""
 
 import json
+from dataclasses import fields
 from typing import Any
 
 from solvers.dynamics.device import Device, Unit
@@ -13,7 +14,7 @@ FORMAT = 1
 
 def to_json(case: Case) -> str:
     def plain(value: Any) -> dict[str, Any]:
-        record = {name: getattr(value, name) for name in value.__dataclass_fields__}
+        record = {declared.name: getattr(value, declared.name) for declared in fields(value)}
         return {"model": type(value).__name__, **record} if isinstance(value, Device) else record
 
     return json.dumps({"format": FORMAT, **plain(case)}, default=plain, separators=(",", ":"))
@@ -41,7 +42,5 @@ def _curve(data: dict[str, Any] | None) -> Curve | None:
 def _unit(data: dict[str, Any] | None) -> Unit | None:
     if data is None:
         return None
-    devices: dict[str, Any] = {
-        role: MODELS[device.pop("model")](**device) for role, device in data.items() if device
-    }
+    devices: dict[str, Any] = {role: MODELS[device.pop("model")](**device) for role, device in data.items() if device}
     return Unit(**devices)

@@ -79,7 +79,7 @@ class GradientSampling:
     def __init__(self, program: NonsmoothProgram, settings: "SqpGs", seed: int, stopwatch: Stopwatch) -> None:
         self.program, self.settings, self.stopwatch = program, settings, stopwatch
         self.random = np.random.default_rng(seed)
-        self.radius, self.penalty, self.allowance = settings.radius, settings.penalty, settings.violation_allowance
+        self.radius, self.penalty, self.allowance = (settings.radius, settings.penalty, settings.violation_allowance)
         self.hessian = FactoredBfgs(len(program.lower), settings.memory, settings.hessian_scale)
 
     def minimise(self, start: Floats, report: Callable[[Iterate, float, float], None]) -> Result | None:
@@ -115,7 +115,9 @@ class GradientSampling:
         """The iterate at `x`, if its merit is within the limit. The cheap smooth part is tried first."""
         program = self.program
         objective, constraints = program.evaluate(x)
-        misses = np.maximum(np.maximum(program.constraint_lower - constraints, constraints - program.constraint_upper), 0)
+        misses = np.maximum(
+            np.maximum(program.constraint_lower - constraints, constraints - program.constraint_upper), 0
+        )
         room = merit_limit - self.penalty * objective - misses.sum()
         if not room >= 0 or (rough := program.rough(x, nearby.rough if nearby else None, room)) is None:
             return None
@@ -141,7 +143,7 @@ class GradientSampling:
         with self.stopwatch.step("subproblem"):
             direction = find_direction(model, self.hessian, self.penalty)
             if direction and self.settings.safeguards and self.penalty > SMALLEST_PENALTY:
-                before, after = model.violation(np.zeros(len(direction.step))), model.violation(direction.step)
+                before, after = (model.violation(np.zeros(len(direction.step))), model.violation(direction.step))
                 stuck = self._model_reduction(model, direction.step) < self.settings.stationarity_tolerance
                 if after > max(0.9 * before if stuck else 2 * before, self.settings.feasibility_tolerance / 10):
                     self.penalty *= self.settings.penalty_factor
@@ -162,7 +164,9 @@ class GradientSampling:
             self.penalty *= self.settings.penalty_factor
         self.radius *= self.settings.radius_factor
 
-    def _line_search(self, current: Iterate, model: Linearisation, direction: Direction, reduction: float) -> Iterate | None:
+    def _line_search(
+        self, current: Iterate, model: Linearisation, direction: Direction, reduction: float
+    ) -> Iterate | None:
         """Step 20. With safeguards, each trial is first pulled back onto the curved equality constraints."""
         program, length = self.program, 1.0
         correct = self._corrector(current, model, direction.step) if self.settings.safeguards else None

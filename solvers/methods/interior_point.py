@@ -14,7 +14,7 @@ from solvers.dynamics.sensitivity import curvature
 from solvers.errors import NumericalError
 from solvers.methods.ipopt import COLD, Rows, Subproblem, row_matrix
 from solvers.methods.local_model import FEASIBLE, Step
-from solvers.methods.method import Context, Iteration, Method, Solution
+from solvers.methods.method import NO_BETTER_NEARBY, Context, Iteration, Method, Solution
 from solvers.methods.monitor import Constraint, Reading
 from solvers.methods.start import start_from_plain
 from solvers.problems.problem import Problem
@@ -48,7 +48,7 @@ class InteriorPoint(Method):
             advice = f"Ipopt ended with {answer.status}, as it may where modes change places; use method=trust_region"
             return Solution(answer.z, "not_converged", answer.iterations, advice)
         if answer.slack > FEASIBLE:
-            return Solution(answer.z, "infeasible", answer.iterations, "no nearby dispatch does better")
+            return Solution(answer.z, "infeasible", answer.iterations, NO_BETTER_NEARBY)
         return Step(answer, rows.constraints(answer.z)).solution(answer.z, answer.iterations)
 
 
@@ -91,7 +91,9 @@ class _EigenvalueRows:
         slopes = self._callback(
             lambda at: np.concatenate([c.gradient for c in self.constraints(at)]), [width], sum(map(len, columns))
         )
-        hessian = self._callback(lambda at, weights: self._hessian(at, weights)[places], [width, len(columns)], upper.nnz)
+        hessian = self._callback(
+            lambda at, weights: self._hessian(at, weights)[places], [width, len(columns)], upper.nnz
+        )
         jacobian = row_matrix(slopes(z), columns, width)
         return Rows(ca.MX(0, 1), values(z), jacobian, lambda weights: ca.MX(pattern, hessian(z, weights)))
 
@@ -103,7 +105,10 @@ class _EigenvalueRows:
         total = np.zeros((len(z), len(z)))
         with self.context.stopwatch.step("curvature"):
             for k, state in enumerate(self.problem.states):
-                pencil, pairs = Pencil.at(self.problem.case, state.outage, state.point(z)), self.reading.modes[k].pairs
+                pencil, pairs = (
+                    Pencil.at(self.problem.case, state.outage, state.point(z)),
+                    self.reading.modes[k].pairs,
+                )
                 assert pairs is not None
                 for constraint, weight in zip(constraints, weights):
                     if constraint.state == k and abs(weight) > 1e-7:

@@ -29,6 +29,7 @@ COLD = {
 }
 WARM = COLD | {
     "max_iter": 100,
+    "mu_strategy": "monotone",
     "warm_start_init_point": "yes",
     "warm_start_bound_push": 1e-6,
     "warm_start_slack_bound_push": 1e-6,
@@ -85,7 +86,9 @@ class Subproblem:
 
         objective, constraints = program.values(z, own)
         f, g = objective + penalty * slack, ca.vertcat(constraints, rows.values - slack)
-        jacobian = ca.blockcat([[program.jacobian(z, own), ca.MX(smooth, 1)], [rows.jacobian, -ca.DM.ones(self.row_count)]])
+        jacobian = ca.blockcat(
+            [[program.jacobian(z, own), ca.MX(smooth, 1)], [rows.jacobian, -ca.DM.ones(self.row_count)]]
+        )
         hessian = program.hessian(z, own, weight, multipliers[:smooth])
         if rows.hessian:
             hessian += rows.hessian(multipliers[smooth:])
@@ -95,7 +98,9 @@ class Subproblem:
             "hess_lag": ca.Function("hess_lag", [x, p, weight, multipliers], [ca.diagcat(hessian, ca.MX(1, 1))]),
         }
         quiet = {"print_time": False, "show_eval_warnings": False, "calc_lam_p": False, "no_nlp_grad": True}
-        self._solver = ca.nlpsol("opf", "ipopt", {"x": x, "p": p, "f": f, "g": g}, {**derivatives, **quiet, "ipopt": options})
+        self._solver = ca.nlpsol(
+            "opf", "ipopt", {"x": x, "p": p, "f": f, "g": g}, {**derivatives, **quiet, "ipopt": options}
+        )
 
     def solve(
         self,
@@ -136,7 +141,9 @@ class Subproblem:
 def subproblem(problem: Problem, shape: object, make_rows: Callable[[Expr], Rows], warm: bool) -> Subproblem:
     """The subproblem whose rows have this shape, built once for the problem's program."""
     built, key = problem.program.solvers, (shape, warm)
-    found: Subproblem = built.pop(key, None) or Subproblem(problem, make_rows, WARM if warm else COLD)
+    # On a large grid many limits change sides in one step, which a very small barrier makes slow.
+    options = WARM | {"mu_init": 1e-4 if len(problem.case.buses) > 300 else 1e-6} if warm else COLD
+    found: Subproblem = built.pop(key, None) or Subproblem(problem, make_rows, options)
     built[key] = found
     if len(built) > _KEPT_SUBPROBLEMS:
         del built[next(iter(built))]

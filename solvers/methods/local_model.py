@@ -4,7 +4,7 @@ A mode's model is linear in all of its state's variables, plus a quadratic in th
 exact AC equations supply the power flow's own curvature, so the model's error is of third order.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import groupby
 
 import casadi as ca
@@ -28,8 +28,8 @@ from solvers.problems.problem import Problem
 
 FEASIBLE = 1e-6
 """A mode may lie this far (1/s) beyond its limit."""
-MOST_CONTROLS = 80
-"""The quadratic's block is dense, so on a large grid it covers only the controls that matter most."""
+MOST_CONTROLS = 1000
+"""The quadratic's block is dense, so on a very large grid it covers only the controls that matter most."""
 VOLTAGE_SIZE = 0.2
 
 Bounds = tuple[Floats, Floats]
@@ -110,7 +110,13 @@ class LocalModel:
             variables = np.concatenate([state.pg, state.qg, state.vm])
             sizes = np.where(problem.lower < problem.upper, move_sizes(problem), 0)[variables]
             requests[k] = _Request(
-                state.outage, state.point(reading.z), found.pairs, modes, found.gradients[modes], sizes, self._controls.get(k)
+                state.outage,
+                state.point(reading.z),
+                found.pairs,
+                modes,
+                found.gradients[modes],
+                sizes,
+                self._controls.get(k),
             )
         with self.context.stopwatch.step("curvature"):
             answers = self.context.monitor.evaluator.map(_curvatures, problem.case, list(requests.values()))
@@ -120,7 +126,7 @@ class LocalModel:
 
     def _variables(self, k: int) -> Ints:
         """The places of a state's controls among the variables."""
-        return self.reading.problem.states[k].pg[0] + self._controls.get(k, np.zeros(0, dtype=int))
+        return np.asarray(self.reading.problem.states[k].pg[0] + self._controls.get(k, np.zeros(0, dtype=int)))
 
     def _hessian(self, cut: Constraint) -> Floats:
         return (cut.weight * self._curvatures[cut.state, cut.mode]).real if self.order == 2 else np.zeros((0, 0))
@@ -154,8 +160,6 @@ class LocalModel:
                 warm=start,
                 row_multipliers=np.array([binding.get(cut, 0.0) for cut in cuts]),
             )
-        import os
-        if os.environ.get("DBG"): print("     ipopt", len(cuts), answer.iterations, answer.status, answer.slack, penalty, answer.row_multipliers.sum())
         return Step(answer, cuts) if answer.solved else None
 
 

@@ -11,6 +11,7 @@ from solvers.settings import Settings
 from solvers.stopwatch import Stopwatch
 
 Outcome = Literal["converged", "infeasible", "not_converged"]
+NO_BETTER_NEARBY = "no nearby dispatch does better"
 
 
 @dataclass(frozen=True)

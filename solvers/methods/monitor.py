@@ -4,8 +4,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
-import numpy as np
-
 from solvers.arrays import Complexes, Floats, Ints
 from solvers.dynamics.pencil import linear_model
 from solvers.errors import NumericalError

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from solvers.methods.local_model import FEASIBLE, LocalModel
-from solvers.methods.method import Context, Iteration, Method, Solution, out_of_iterations
+from solvers.methods.method import NO_BETTER_NEARBY, Context, Iteration, Method, Solution, out_of_iterations
 from solvers.methods.monitor import Constraint
 from solvers.methods.start import start_from_plain
 from solvers.problems.problem import Problem
@@ -33,7 +33,9 @@ class Perturbation(Method):
             context.report(Iteration(answer.objective * problem.scale, reading.violation, reading.abscissa))
             if reading.violation < best.violation + FEASIBLE:
                 best = reading
-            step = LocalModel(context, reading, self.order).solve(answer, binding, PENALTY, (problem.lower, problem.upper))
+            step = LocalModel(context, reading, self.order).solve(
+                answer, binding, PENALTY, (problem.lower, problem.upper)
+            )
             if step is None:
                 advice = "Ipopt could not solve the predicted problem; use method=trust_region"
                 return Solution(best.z, "not_converged", iteration, advice)
@@ -41,7 +43,7 @@ class Perturbation(Method):
                 if reading.violation <= FEASIBLE:
                     return step.solution(answer.z, iteration)
                 if step.answer.slack > 0.99 * reading.violation:
-                    return Solution(best.z, "infeasible", iteration, "no nearby dispatch does better")
+                    return Solution(best.z, "infeasible", iteration, NO_BETTER_NEARBY)
             answer, previous, reading = step.answer, reading, context.monitor.read(step.answer.z, self.modes)
             binding = {previous.counterpart(cut, reading): weight for cut, weight in step.binding.items()}
         advice = out_of_iterations(self.max_iterations) + ", or use method=trust_region"

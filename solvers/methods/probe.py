@@ -14,6 +14,8 @@ from solvers.grid.outages import Outage
 from solvers.problems.criterion import Criterion
 
 IDLE_REAL_MODES = 2
+DISPENSABLE = 0.01
+"""A followed mode this far (1/s) inside its limit may be lost without a dense decomposition."""
 
 
 @dataclass(frozen=True)
@@ -67,24 +69,32 @@ def _most_critical(values: Complexes, probe: Probe) -> Ints:
 
 def _follow(pencil: Pencil, probe: Probe, nearby: Eigenpairs) -> Eigenpairs | None:
     """Refine the estimates that could be among the most critical. None calls for the dense fall-back."""
-    found: list[Eigenpairs] = []
-    excesses: list[float] = []
-    error, states = 0.0, pencil.model.n_states
     try:
         guesses = estimate(pencil, nearby)
-        guessed = probe.criterion.excess(guesses.values)
-        for k in np.argsort(-guessed, kind="stable"):
-            if len(found) >= probe.count and guessed[k] + 2 * error < sorted(excesses)[-probe.count]:
-                break
-            pair = refine(pencil, guesses.values[k], guesses.right[:, k], guesses.left[:, k])
-            if any(_same_mode(pair, other, states) for other in found):
-                return None
+    except NumericalError:
+        return None
+    guessed = probe.criterion.excess(guesses.values)
+    found: list[Eigenpairs] = []
+    excesses: list[float] = []
+    error = 0.0
+    for k in np.argsort(-guessed, kind="stable"):
+        if len(found) >= probe.count and guessed[k] + 2 * error < sorted(excesses)[-probe.count]:
+            break
+        if pair := _new_mode(pencil, guesses, k, found):
             found.append(pair)
             excesses.append(float(probe.criterion.excess(pair.values)[0]))
             error = max(error, abs(excesses[-1] - guessed[k]))
+        elif not found or guessed[k] > min(max(excesses), 0) - DISPENSABLE:
+            return None
+    return joined([found[k] for k in np.argsort(-np.array(excesses), kind="stable")[: probe.count]])
+
+
+def _new_mode(pencil: Pencil, guesses: Eigenpairs, k: int, found: list[Eigenpairs]) -> Eigenpairs | None:
+    try:
+        pair = refine(pencil, guesses.values[k], guesses.right[:, k], guesses.left[:, k])
     except NumericalError:
         return None
-    return joined([found[k] for k in np.argsort(-np.array(excesses), kind="stable")[: probe.count]])
+    return None if any(_same_mode(pair, other, pencil.model.n_states) for other in found) else pair
 
 
 def _same_mode(a: Eigenpairs, b: Eigenpairs, states: int) -> bool:

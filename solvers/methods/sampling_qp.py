@@ -45,7 +45,7 @@ class Direction:
 def find_direction(model: Linearisation, hessian: FactoredBfgs, penalty: float) -> Direction | None:
     """Minimise the model of  penalty·objective + violation.  Bounds on the variables are kept exactly."""
     points, count, size = model.bundles.shape
-    step, overshoot = cp.Variable(size, bounds=[model.step_lower, model.step_upper]), cp.Variable(count, nonneg=True)
+    step, overshoot = (cp.Variable(size, bounds=[model.step_lower, model.step_upper]), cp.Variable(count, nonneg=True))
     owner = sparse.vstack([sparse.eye_array(count)] * points)
     sampled = sparse.csr_array(model.bundles.reshape(-1, size)) @ step + owner @ model.rough <= owner @ overshoot
     constraints, violation = [sampled], cp.sum(overshoot)
@@ -80,7 +80,10 @@ def find_direction(model: Linearisation, hessian: FactoredBfgs, penalty: float) 
 def _solved(program: cp.Problem) -> bool:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # cvxpy warns of inaccuracy, which the line search judges anyway
-        for solver, options in (("PIQP", {"backend": "sparse", "eps_abs": 1e-10, "eps_duality_gap_abs": 1e-10, "max_iter": 60}), ("CLARABEL", {})):
+        for solver, options in (
+            ("PIQP", {"backend": "sparse", "eps_abs": 1e-10, "eps_duality_gap_abs": 1e-10, "max_iter": 60}),
+            ("CLARABEL", {}),
+        ):
             try:
                 program.solve(solver=solver, **options)
             except cp.SolverError:

@@ -9,7 +9,7 @@ import numpy as np
 
 from solvers.arrays import Floats, Sparse
 from solvers.errors import NumericalError
-from solvers.methods.method import Context, Iteration, Method, Solution, out_of_iterations
+from solvers.methods.method import NO_BETTER_NEARBY, Context, Iteration, Method, Solution, out_of_iterations
 from solvers.methods.monitor import Monitor, Reading
 from solvers.methods.pinned import pinned_mode
 from solvers.methods.start import start_from_plain
@@ -83,7 +83,7 @@ class SqpGs(Method):
             return Solution(start, "not_converged", 0, "the start has no linear model; try method.start=opf")
         z, rough = program.whole(found.iterate.x), found.iterate.rough
         if found.stalled:
-            return Solution(z, "infeasible", found.iterations, "no nearby dispatch does better")
+            return Solution(z, "infeasible", found.iterations, NO_BETTER_NEARBY)
         if not found.converged:
             advice = out_of_iterations(found.iterations) + " or method.samples, or use method=trust_region"
             return Solution(z, "not_converged", found.iterations, advice)

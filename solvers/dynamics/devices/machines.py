@@ -7,16 +7,7 @@ import casadi as ca
 
 from solvers.arrays import Expr
 from solvers.dynamics.blocks import Blocks, is_zero, saturation, saturation_is_sound
-from solvers.dynamics.device import (
-    Controls,
-    Machine,
-    Signals,
-    Terminal,
-    from_network,
-    parameter,
-    positive,
-    seconds,
-)
+from solvers.dynamics.device import Controls, Machine, Signals, Terminal, from_network, parameter, positive, seconds
 
 
 def behind(terminal: Terminal, r: Expr, x: Expr) -> tuple[Expr, Expr]:
@@ -48,9 +39,7 @@ class Rotor:
         drop_d, drop_q = ed - self.vd, eq - self.vq
         return (ra * drop_d + xq * drop_q) / determinant, (ra * drop_q - xd * drop_d) / determinant
 
-    def drive(
-        self, controls: Controls, i_d: Expr, i_q: Expr, field_current: Expr, ra: Expr, damping: Expr
-    ) -> Expr:
+    def drive(self, controls: Controls, i_d: Expr, i_q: Expr, field_current: Expr, ra: Expr, damping: Expr) -> Expr:
         """Close the swing equation through the controllers, and return the field voltage."""
         blocks, power = self.blocks, self.injection(i_d, i_q)[0]
         torque = power + ra * (i_d * i_d + i_q * i_q)
@@ -168,9 +157,7 @@ class GENROU(Machine):
             return saturation(ca.hypot(flux_d, flux_q), 1.0, self.S10, 1.2, self.S12)
 
         q_share = (self.xq - self.xl) / (self.xd - self.xl)
-        saturated_xq = self.xd2 + (self.xq - self.xd2) / (
-            1 + q_share * saturated(*behind(terminal, self.ra, self.xd2))
-        )
+        saturated_xq = self.xd2 + (self.xq - self.xd2) / (1 + q_share * saturated(*behind(terminal, self.ra, self.xd2)))
         rotor = Rotor(blocks, terminal, behind(terminal, self.ra, saturated_xq), self.H)
         flux_d0 = rotor.vq0 + self.ra * rotor.iq0 + self.xd2 * rotor.id0
         flux_q0 = rotor.vd0 + self.ra * rotor.id0 - self.xd2 * rotor.iq0

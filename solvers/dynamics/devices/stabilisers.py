@@ -16,8 +16,7 @@ DERIVATIVE_SECONDS = 0.02
 
 def _input_code() -> Any:
     return switch(
-        "input: 1 speed, 2 bus frequency, 3 electrical power, 4 accelerating power, 5 voltage, 6 its rate",
-        range(7),
+        "input: 1 speed, 2 bus frequency, 3 electrical power, 4 accelerating power, 5 voltage, 6 its rate", range(7)
     )
 
 

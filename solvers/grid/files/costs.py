@@ -30,7 +30,8 @@ def with_cost_row(generator: Generator, row: Row, base: float) -> Generator:
     if any(name in row for name in ("c0", "c1", "c2")):
         if points:
             raise InputError(f"{row.place}: give either c2, c1 and c0, or points, not both")
-        cost = Curve.polynomial([row.number(name, 0.0) for name in ("c0", "c1", "c2")], base)
+        # A blank beside other coefficients is more likely lost than zero.
+        cost = Curve.polynomial([row.number(name) if name in row.header else 0.0 for name in ("c0", "c1", "c2")], base)
     return replace(
         generator,
         cost=cost,
@@ -43,8 +44,8 @@ def _from_table(path: Path, case: Case, omissions: Omissions) -> list[Generator]
     generators = list(case.generators)
     done: set[int] = set()
     at_bus = _by_bus(case)
-    for row in read_table(path, "bus", ["bus", "id", *COST_COLUMNS]):
-        bus, unit_id = row.integer("bus"), row.text("id", "").strip("' ").upper()
+    for row in read_table(path, "bus", ["bus", "id", *COST_COLUMNS], omissions.notes):
+        bus, unit_id = row.integer("bus"), row.identifier("id", "")
         matches = [k for k in at_bus[bus] if unit_id in ("", generators[k].id)]
         if len(matches) > 1:
             raise InputError(f"{row.place}: bus {bus} has several generators; add a column id")

@@ -59,14 +59,14 @@ def read_folder(folder: Path, omissions: Omissions) -> Case:
         base_mva=base,
         frequency=float(settings["frequency_hz"]),
         reference=int(settings["reference_bus"]),
-        buses=tuple(_bus(row, base) for row in read_table(folder / "buses.csv", "bus", BUS_COLUMNS)),
+        buses=tuple(_bus(row, base) for row in read_table(folder / "buses.csv", "bus", BUS_COLUMNS, omissions.notes)),
         branches=tuple(
             _branch(row, base, next_id(row.integer("from_bus"), row.integer("to_bus")))
-            for row in read_table(folder / "branches.csv", "from_bus", BRANCH_COLUMNS)
+            for row in read_table(folder / "branches.csv", "from_bus", BRANCH_COLUMNS, omissions.notes)
         ),
         generators=tuple(
             _generator(row, base, next_id(row.integer("bus")))
-            for row in read_table(folder / "generators.csv", "bus", GENERATOR_COLUMNS)
+            for row in read_table(folder / "generators.csv", "bus", GENERATOR_COLUMNS, omissions.notes)
         ),
     )
     tables = sorted(path for path in (folder / "dynamics").glob("*") if path.suffix.lower() == ".csv")
@@ -98,7 +98,7 @@ def _branch(row: Row, base: float, circuit: str) -> Branch:
     return Branch(
         from_bus=row.integer("from_bus"),
         to_bus=row.integer("to_bus"),
-        circuit=row.text("circuit", circuit),
+        circuit=row.identifier("circuit", circuit),
         r=row.number("r_pu"),
         x=row.number("x_pu"),
         b_from=charging,
@@ -113,7 +113,7 @@ def _branch(row: Row, base: float, circuit: str) -> Branch:
 def _generator(row: Row, base: float, unit_id: str) -> Generator:
     generator = Generator(
         bus=row.integer("bus"),
-        id=row.text("id", unit_id).upper(),
+        id=row.identifier("id", unit_id),
         pg=row.number("pg_mw") / base,
         v_set=row.number("v_set_pu"),
         p_min=row.number("p_min_mw") / base,
@@ -134,8 +134,8 @@ def _devices(path: Path, omissions: Omissions) -> list[tuple[int, str, Device]]:
     # A header's case is ignored, so of two names that differ only in case the second takes an underscore.
     columns = [name + "_" * (name.lower() in map(str.lower, names[:k])) for k, name in enumerate(names)]
     devices = []
-    for row in read_table(path, "bus", ["bus", "id", *columns]):
+    for row in read_table(path, "bus", ["bus", "id", *columns], omissions.notes):
         values = {name: row.number(column) for name, column in zip(names, columns)}
         source = "dynamics/" + row.place[row.place.rindex(path.name) :]
-        devices.append((row.integer("bus"), row.text("id", "1").upper(), build_device(model, values, source)))
+        devices.append((row.integer("bus"), row.identifier("id", "1"), build_device(model, values, source)))
     return devices

@@ -98,7 +98,9 @@ class _Converter:
         for record in self.data.get("transformers_3w", []):
             transformer = record.get("value", record)  # one with a winding out of service is wrapped
             if transformer["in_service"]:
-                star, windings = self.star(transformer, max(buses[-1].number, *(b["id"] for b in self.data["buses"])) + 1)
+                star, windings = self.star(
+                    transformer, max(buses[-1].number, *(b["id"] for b in self.data["buses"])) + 1
+                )
                 buses.append(star)
                 branches += windings
         numbers = {bus.number for bus in buses}
@@ -112,7 +114,9 @@ class _Converter:
             target = self.omissions.unmodelled if unmodelled else self.omissions.notes
             target.append(f"{what} ({self.path.name}: {some(places)})")
         frequency = float(self.data["base_frequency"])
-        return Case(self.path.stem, self.base, frequency, references[0], tuple(buses), _with_circuits(branches), generators)
+        return Case(
+            self.path.stem, self.base, frequency, references[0], tuple(buses), _with_circuits(branches), generators
+        )
 
     def buses(self) -> list[Bus]:
         load: dict[int, complex] = defaultdict(complex)

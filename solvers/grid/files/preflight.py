@@ -18,7 +18,9 @@ _MATLAB_LITERAL = re.compile(
     r"""(?m)(?:^|(?<=;))[ \t]*mpc\.([\w.]+)\s*=\s*"""
     r"""(\[[^\[\]=]*\]|\{(?:'[^'\n]*'|[^{}'])*\}|'[^'\n]*'|"[^"\n]*"|[-+.\deE]+)[ \t]*(?:;|$)"""
 )
-_MATLAB_HARMLESS = re.compile(r"(function\b.*|end(function)?|return|define_constants|\[[\w\s,.]*\]\s*=\s*idx_\w+)?[;\s]*")
+_MATLAB_HARMLESS = re.compile(
+    r"(function\b.*|end(function)?|return|define_constants|\[[\w\s,.]*\]\s*=\s*idx_\w+)?[;\s]*"
+)
 _MATPOWER_EXTENSIONS = {"A", "N", "reserves", "if", "softlims", "userfcn", "branch_currents"}
 
 
@@ -65,13 +67,17 @@ def checked_matpower(path: Path, text: str, omissions: Omissions) -> str:
             _check_widths(path, name, match[2], line_at(text, match.start(2)))
     rest = _MATLAB_LITERAL.sub(blank, text)
     if opened := re.search(r"mpc\.(\w+)\s*=\s*\[[^\]=]*(=|\Z)", rest):
-        raise InputError(f"{path}, line {line_at(rest, opened.start())}: mpc.{opened[1]} is not closed; is it cut short?")
+        raise InputError(
+            f"{path}, line {line_at(rest, opened.start())}: mpc.{opened[1]} is not closed; is it cut short?"
+        )
     for name in ("baseMVA", "bus", "gen", "branch"):
         if name not in tables:
             raise InputError(f"{path}: has no literal mpc.{name}; is it cut short, or not a version 2 MATPOWER case?")
     statements = [k for k, line in enumerate(rest.split("\n"), 1) if not _MATLAB_HARMLESS.fullmatch(line.strip())]
     if statements:
-        omissions.unmodelled.append(f"MATLAB statements that may alter the tables ({path.name}, line {some(statements, 3)})")
+        omissions.unmodelled.append(
+            f"MATLAB statements that may alter the tables ({path.name}, line {some(statements, 3)})"
+        )
     costs, generators = len(_rows(tables.get("gencost", "[]"))), len(_rows(tables["gen"]))
     if costs == 2 * generators > 0:
         omissions.unmodelled.append(f"costs of reactive power ({path.name}, mpc.gencost)")
@@ -96,7 +102,7 @@ def _check_widths(path: Path, name: str, table: str, first_line: int) -> None:
     for line, width in rows:
         if width != rows[0][1]:
             raise InputError(
-                f"{path}, line {first_line + line}: this row of mpc.{name} has {width} values, and the first {rows[0][1]}"
+                f"{path}, line {first_line + line}: mpc.{name} has {width} values here, {rows[0][1]} above"
             )
 
 

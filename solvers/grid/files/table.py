@@ -1,6 +1,7 @@
 """CSV tables as spreadsheets save them: with any usual separator, decimal commas, or a title above."""
 
 import csv
+import difflib
 import io
 import re
 from collections.abc import Collection
@@ -11,7 +12,7 @@ from solvers.errors import InputError, some
 from solvers.grid.files.text import parse_integer, parse_number, read_text
 
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
-_TEXT_COLUMNS = {"id", "circuit", "name"}
+_TEXT_COLUMNS = {"id", "circuit"}
 
 
 @dataclass(frozen=True)
@@ -19,12 +20,14 @@ class Row:
     place: str
     cells: dict[str, str]
     """The cells that are not blank, by lower-case column name."""
+    header: list[str]
 
     def __contains__(self, column: str) -> bool:
         return column.lower() in self.cells
 
-    def text(self, column: str, default: str) -> str:
-        return self.cells.get(column, default)
+    def identifier(self, column: str, default: str) -> str:
+        """An id. Spreadsheets turn 1 into 1.0, and PSS/E quotes it."""
+        return re.sub(r"^(\d+)[.,]0+$", r"\1", self.cells.get(column, default).strip("' ")).upper()
 
     def number(self, column: str, default: float | None = None) -> float:
         if column not in self and default is not None:
@@ -40,13 +43,20 @@ class Row:
         return self.cells[column.lower()]
 
 
-def read_table(path: Path, key: str, columns: Collection[str]) -> list[Row]:
-    """The rows below the header, which is the first line that has the column `key`."""
+def read_table(path: Path, key: str, columns: Collection[str], notes: list[str]) -> list[Row]:
+    """The rows below the header, which is the first line that has the column `key`.
+
+    Other columns than `columns` are noted and passed over, unless they look like a misspelling.
+    """
     lines = read_text(path).split("\n")
     start, separator, header = _find_header(path, lines, key)
     named = [name for name in header if name]
-    if unknown := [name for name in named if name not in {column.lower() for column in columns}]:
-        raise InputError(f"{path}, line {start + 1}: unknown column {some(unknown)}; use {', '.join(columns)}")
+    known = [column.lower() for column in columns]
+    if unknown := [name for name in named if name not in known]:
+        for name in unknown:
+            if meant := difflib.get_close_matches(name, known, n=1, cutoff=0.65):
+                raise InputError(f"{path}, line {start + 1}: unknown column {name}; did you mean {meant[0]}?")
+        notes.append(f"{path.name}: column {some(unknown)} was not used")
     if len(set(named)) < len(named):
         raise InputError(f"{path}, line {start + 1}: a column is named twice")
     width = header.index(named[-1]) + 1
@@ -60,7 +70,7 @@ def read_table(path: Path, key: str, columns: Collection[str]) -> list[Row]:
                 continue
             if len(cells) < width or any(cell for k, cell in enumerate(cells) if k >= width or not header[k]):
                 raise InputError(f"{place}: has {len(cells)} cells, which do not fit the header's {len(named)}")
-            rows.append(Row(place, {name: cell for name, cell in zip(header, cells) if cell}))
+            rows.append(Row(place, {name: cell for name, cell in zip(header, cells) if cell and name in known}, header))
     except csv.Error as error:
         raise InputError(f"{path}, line {start + 1 + reader.line_num}: {error}") from error
     _settle_decimal_mark(rows, separator)
@@ -81,7 +91,7 @@ def _settle_decimal_mark(rows: list[Row], separator: str) -> None:
     numbers = [(row, name, cell) for row in rows for name, cell in row.cells.items() if name not in _TEXT_COLUMNS]
     marked = {mark: [item for item in numbers if mark in item[2]] for mark in ".,"}
     proven = [mark for mark, items in marked.items() if any(not _GROUPED.fullmatch(cell) for *_, cell in items)]
-    decimal = proven[0] if proven else "," if separator == ";" else "."
+    decimal = max(proven, key=lambda mark: len(marked[mark])) if proven else "," if separator == ";" else "."
     for row, name, cell in marked["," if decimal == "." else "."]:
         raise InputError(
             f"{row.place}, column {name}: '{cell[:40]}' is ambiguous; use one decimal mark and no thousands separator"

@@ -62,7 +62,9 @@ def _matpower(case: Case, name: str) -> str:
         shunt = shunts[bus.number]
         loads = [*_mw(case, bus.pd, bus.qd), shunt.real, shunt.imag]
         voltage = [bus.vm, math.degrees(bus.va), bus.base_kv]
-        tables["bus"].append([bus.number, types[bus.number], *loads, bus.area, *voltage, bus.zone, bus.v_max, bus.v_min])
+        tables["bus"].append(
+            [bus.number, types[bus.number], *loads, bus.area, *voltage, bus.zone, bus.v_max, bus.v_min]
+        )
     for g in case.generators:
         ramp = g.ramp * case.base_mva if math.isfinite(g.ramp) else 0
         setting = [*_mw(case, g.pg, g.qg, g.q_max, g.q_min), g.v_set or 1.0, g.mva_base, int(g.in_service)]
@@ -70,11 +72,17 @@ def _matpower(case: Case, name: str) -> str:
     for b in case.branches:
         angles = [max(-360.0, math.degrees(b.angle_min)), min(360.0, math.degrees(b.angle_max))]
         ratio = [0 if b.tap == 1 else b.tap, math.degrees(b.shift)]
-        tables["branch"].append([b.from_bus, b.to_bus, b.r, b.x, 2 * b.b_to, *_ratings(case, b), *ratio, int(b.in_service), *angles])
+        tables["branch"].append(
+            [b.from_bus, b.to_bus, b.r, b.x, 2 * b.b_to, *_ratings(case, b), *ratio, int(b.in_service), *angles]
+        )
     if all(generator.cost for generator in case.generators if generator.in_service):
         costs = [_gencost(generator.cost, case.base_mva) for generator in case.generators]
         tables["gencost"] = [row + [0] * (max(map(len, costs)) - len(row)) for row in costs]
-    lines = [f"function mpc = {re.sub(r'[^A-Za-z0-9]', '_', name)}", "mpc.version = '2';", f"mpc.baseMVA = {case.base_mva:.13g};"]
+    lines = [
+        f"function mpc = {re.sub(r'[^A-Za-z0-9]', '_', name)}",
+        "mpc.version = '2';",
+        f"mpc.baseMVA = {case.base_mva:.13g};",
+    ]
     for table, rows in tables.items():
         lines += [f"mpc.{table} = [", *("\t" + _row(row, "\t") + ";" for row in rows), "];"]
     return "\n".join([*lines, ""])
@@ -95,9 +103,13 @@ def _raw(case: Case, name: str) -> str:
     for bus in case.buses:
         label = "'" + re.sub(r"[^ -~]|['\",/]", " ", bus.name)[:12].ljust(12) + "'"
         voltage = [bus.vm, math.degrees(bus.va), bus.v_max, bus.v_min, bus.v_max, bus.v_min]
-        sections["BUS"].append([bus.number, label, bus.base_kv or 1.0, types[bus.number], bus.area, bus.zone, 1, *voltage])
+        sections["BUS"].append(
+            [bus.number, label, bus.base_kv or 1.0, types[bus.number], bus.area, bus.zone, 1, *voltage]
+        )
         if bus.pd or bus.qd:
-            sections["LOAD"].append([bus.number, "'1'", 1, bus.area, bus.zone, *_mw(case, bus.pd, bus.qd), 0, 0, 0, 0, 1, 1])
+            sections["LOAD"].append(
+                [bus.number, "'1'", 1, bus.area, bus.zone, *_mw(case, bus.pd, bus.qd), 0, 0, 0, 0, 1, 1]
+            )
         if shunt := shunts[bus.number]:
             sections["FIXED SHUNT"].append([bus.number, "'1'", 1, shunt.real, shunt.imag])
     for g in case.generators:
@@ -106,7 +118,9 @@ def _raw(case: Case, name: str) -> str:
         sections["GENERATOR"].append([g.bus, f"'{g.id}'", *setting, *machine, *_mw(case, g.p_max, g.p_min), 1, 1])
     for b in lines:
         ends = [b.g_from, b.b_from - b.b_to, b.g_to, 0, int(b.in_service), 1, 0, 1, 1]
-        sections["BRANCH"].append([b.from_bus, b.to_bus, f"'{b.circuit}'", b.r, b.x, 2 * b.b_to, *_ratings(case, b), *ends])
+        sections["BRANCH"].append(
+            [b.from_bus, b.to_bus, f"'{b.circuit}'", b.r, b.x, 2 * b.b_to, *_ratings(case, b), *ends]
+        )
     for b in transformers:
         sections["TRANSFORMER"] += [
             [b.from_bus, b.to_bus, 0, f"'{b.circuit}'", 1, 1, 1, 0, 0, 2, "' '", int(b.in_service), 1, 1],
