@@ -10,9 +10,6 @@ provider:
 auth:
   ssh_user: YOUR_USER
 
-min_workers: 2
-max_workers: 2
-
 # Every node gets the same wheel and the same pinned libraries, since the driver refuses a worker that differs.
 file_mounts:
   ~/sssopf/dist: ./dist

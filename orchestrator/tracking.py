@@ -142,11 +142,7 @@ class Tracker:
             if self._up:
                 cause = " ".join(str(error).split())[:200]
                 advice = "Results are saved; run the same command again to log them."
-                self.warn(
-                    without_password(
-                        f"MLflow at {self.uri} failed ({cause}). {advice}"
-                    )
-                )
+                self.warn(without_password(f"MLflow at {self.uri} failed ({cause}). {advice}"))
             self._up = False
 
     def _connect(self) -> None:

@@ -34,7 +34,9 @@ def user_environment(**more):
 
 def sssopf(*arguments, expect=0, cwd=None, prefix=(), **environment):
     command = [*prefix, *COMMAND, *map(str, arguments)]
-    done = subprocess.run(command, capture_output=True, text=True, cwd=cwd, env=user_environment(**environment), timeout=600)
+    done = subprocess.run(
+        command, capture_output=True, text=True, cwd=cwd, env=user_environment(**environment), timeout=600
+    )
     assert done.returncode == expect, done.stdout + done.stderr
     assert "Traceback" not in done.stderr, done.stderr
     return done
@@ -43,7 +45,9 @@ def sssopf(*arguments, expect=0, cwd=None, prefix=(), **environment):
 def start(*arguments, prefix=()):
     command = [*prefix, *COMMAND, *map(str, arguments)]
     pipe = subprocess.PIPE
-    return subprocess.Popen(command, stdout=pipe, stderr=pipe, text=True, env=user_environment(), start_new_session=True)
+    return subprocess.Popen(
+        command, stdout=pipe, stderr=pipe, text=True, env=user_environment(), start_new_session=True
+    )
 
 
 def wait_until(condition, seconds=180):

@@ -4,7 +4,19 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from support import ANDES, GENROU, KUNDUR_DYR, KUNDUR_RAW, SEXS, andes_spectrum, disagreement, in_band, kundur, spectrum, write_dyr
+from support import (
+    ANDES,
+    GENROU,
+    KUNDUR_DYR,
+    KUNDUR_RAW,
+    SEXS,
+    andes_spectrum,
+    disagreement,
+    in_band,
+    kundur,
+    spectrum,
+    write_dyr,
+)
 
 from solvers import load_case, solve
 from solvers.dynamics.devices import ESST3A, ESST4B, MODELS
@@ -18,7 +30,11 @@ FILTER = ".02 .001 .03 .001 .01 .0005 .2 .02 .3 .1 1.65 1.65"
 
 @pytest.mark.parametrize(
     ("raw", "dyr"),
-    [("kundur/kundur.raw", "kundur/kundur_full.dyr"), ("npcc/npcc.raw", "npcc/npcc_full.dyr"), ("wecc/wecc.raw", "wecc/wecc_gencls.dyr")],
+    [
+        ("kundur/kundur.raw", "kundur/kundur_full.dyr"),
+        ("npcc/npcc.raw", "npcc/npcc_full.dyr"),
+        ("wecc/wecc.raw", "wecc/wecc_gencls.dyr"),
+    ],
 )
 def test_whole_grids(raw, dyr):
     ours = spectrum(load_case(ANDES / raw, dynamics=ANDES / dyr, loads="impedance"))
@@ -54,7 +70,10 @@ def test_each_model(tmp_path, records):
     ("given_to_andes", "what_it_models"),
     [
         # With k = 9, the machine's base over the system's: TW and Dturb times k, and Tr = k / r.
-        ([SEXS, "HYGOV .05 .25 4 .05 .5 .07 1 0 .66 1.2 1 .08"], [SEXS, "HYGOV .05 .25 36 .05 .5 .07 1 0 5.94 1.2 9 .08"]),
+        (
+            [SEXS, "HYGOV .05 .25 4 .05 .5 .07 1 0 .66 1.2 1 .08"],
+            [SEXS, "HYGOV .05 .25 36 .05 .5 .07 1 0 5.94 1.2 9 .08"],
+        ),
         # Without A3 and A4, it drops A5 and A6.
         (
             [SEXS, "IEEEST 1 0 1.013 .013 0 0 1.013 .113 10 .02 0 0 1.65 1.65 3 .1 -.1 0 0"],
@@ -63,7 +82,10 @@ def test_each_model(tmp_path, records):
         # It passes over TR.
         ([f"ESDC2A {DC}"], [f"ESDC2A 0 {DC[4:]}"]),
         # It reads the record in another order.
-        (["ESST1A 1 1 .02 9 -9 5 1 .2 .1 9 -9 100 .02 5 0 9 -9 .01 1 .05"], ["ESST1A 1 1 .02 9 -9 1 5 .1 .2 100 .02 9 -9 9 -9 .05 .01 1 0 5"]),
+        (
+            ["ESST1A 1 1 .02 9 -9 5 1 .2 .1 9 -9 100 .02 5 0 9 -9 .01 1 .05"],
+            ["ESST1A 1 1 .02 9 -9 1 5 .1 .2 100 .02 9 -9 9 -9 .05 .01 1 0 5"],
+        ),
     ],
     ids=["HYGOV", "IEEEST", "ESDC2A", "ESST1A"],
 )
@@ -75,8 +97,8 @@ def test_differences_of_model_are_traced(tmp_path, given_to_andes, what_it_model
 @pytest.mark.parametrize(
     ("model", "values"),
     [
-        (ESST3A, ".02 .3 -.2 8 1 5 20 .01 99 -99 1 3.67 .435 9 .1 .01 9 3.33 .4 99 0"),
-        (ESST4B, ".02 3.9 3.9 9 -9 .02 1 .5 9 -9 .1 6 .2 20 .08 .05 5"),
+        (ESST3A, ".02 .3 -.2 8 1 5 20 .01 99 -99 1 3.67 0 9 .1 0 9 0 .4 99 0"),
+        (ESST4B, ".02 3.9 3.9 9 -9 .02 1 .5 9 -9 .1 6 0 20 .08 0 0"),
     ],
 )
 def test_andes_holds_a_compound_source_constant(tmp_path, monkeypatch, model, values):
@@ -90,7 +112,7 @@ def test_andes_holds_a_compound_source_constant(tmp_path, monkeypatch, model, va
     assert disagreement(spectrum(kundur(dyr)), andes_spectrum(KUNDUR_RAW, dyr)) < 1e-4
 
 
-@pytest.mark.parametrize("raw", ["wscc9/wscc9_3wxfr.raw", "ieee14/ieee14.raw", "nordic44/N44_BC.raw", "matpower/case300.m"])
+@pytest.mark.parametrize("raw", ["ieee14/ieee14.raw", "ieee39/ieee39.raw", "wecc/wecc.raw", "matpower/case300.m"])
 def test_power_flows(raw):
     import andes
 

@@ -50,14 +50,18 @@ def response_of(blocks, output, source):
     symbols = ca.vertcat(*(variable.symbol for variable in own), source)
     slopes = ca.evalf(blocks.at_rest(ca.jacobian(equations, symbols))).full()
     mass = np.diag([float(variable.differential) for variable in own])
-    return np.array([slopes[-1, :-1] @ np.linalg.solve(s * mass - slopes[:-1, :-1], slopes[:-1, -1]) + slopes[-1, -1] for s in S])
+    return np.array(
+        [slopes[-1, :-1] @ np.linalg.solve(s * mass - slopes[:-1, :-1], slopes[:-1, -1]) + slopes[-1, -1] for s in S]
+    )
 
 
 def response(controller, source):
     blocks = Blocks(limited=False)
     given = {name: blocks.variable(name, rest) for name, rest in REST.items()}
     terminal = Terminal(given["v"], given["theta"], REST["v"], REST["theta"], 0.8, 0.2, 377.0)
-    machine = Signals(terminal, given["speed"], given["power"], 0.0, given["v"], 0.0, 0.0, given["field_current"], 2.1, 0.8)
+    machine = Signals(
+        terminal, given["speed"], given["power"], 0.0, given["v"], 0.0, 0.0, given["field_current"], 2.1, 0.8
+    )
     if controller.role == "governor":
         output = controller.power(blocks, machine)
     else:
@@ -75,7 +79,9 @@ def washout(time):
 
 
 def test_stab1():
-    assert response(device("STAB1"), "speed") == pytest.approx(200 * S * lag(10) * lag(0.02) / lag(0.05) * lag(5) / lag(2.5))
+    assert response(device("STAB1"), "speed") == pytest.approx(
+        200 * S * lag(10) * lag(0.02) / lag(0.05) * lag(5) / lag(2.5)
+    )
 
 
 def test_pss2a():

@@ -16,7 +16,9 @@ from solvers.grid.power_flow import power_flow
 
 RAW, DYR = KUNDUR_RAW.read_text(), re.sub(r".*Toggle.*\n?", "", KUNDUR_DYR.read_text())
 MATPOWER = (PGLIB / "pglib_opf_case14_ieee.m").read_text()
-COSTS = "bus,id,c2,c1,c0,ramp_mw\n1,1,0.0025,12.5,1500.5,50\n2,1,0.003,14.25,120,60\n3,1,0,11,90,70.5\n4,1,0.002,13,0,80\n"
+COSTS = (
+    "bus,id,c2,c1,c0,ramp_mw\n1,1,0.0025,12.5,1500.5,50\n2,1,0.003,14.25,120,60\n3,1,0,11,90,70.5\n4,1,0.002,13,0,80\n"
+)
 CLEAN = {"grid.raw": RAW, "grid.dyr": DYR, "grid.m": MATPOWER, "costs.csv": COSTS}
 
 
@@ -61,7 +63,7 @@ def test_encodings(read, name, save):
         ("grid.raw", RAW.replace(",", " ")),
         ("grid.raw", re.sub(r" 0 /End.*", "0", RAW)),
         ("grid.raw", RAW.replace("\nQ", "\n")),
-        ("grid.dyr", re.sub(r"(?<=[\d'])  *(?=[-\d'])", ", ", DYR)),
+        ("grid.dyr", re.sub(r"(?<=[\d'])  *(?=[-\d'])", ", ", DYR.replace("2 '\x20", "2' "))),
         ("grid.dyr", DYR.lower()),
         ("grid.dyr", DYR.replace("'", "")),
         ("grid.dyr", DYR.replace("'", '"').replace('" 1 ', "\" '1 ' ")),
@@ -91,7 +93,11 @@ def test_other_spellings(read, name, content):
         ("grid.raw", RAW.replace("  32, 0", "  30, 0"), r"line 1: .*revision"),
         ("grid.raw", RAW.replace("20.0000,3,", "20.0000,2,"), r"no bus is the reference"),
         ("grid.raw", RAW.replace("5,      6,'2 '", "6,      5,'1 '"), r"branch 5-6:1 is given more than once"),
-        ("grid.raw", RAW.replace("   900.000,     0.000,   1", "   900.000,   950.000,   1"), r"generator 1 has P limits from 950 to 900"),
+        (
+            "grid.raw",
+            RAW.replace("   900.000,     0.000,   1", "   900.000,   950.000,   1"),
+            r"generator 1 has P limits from 950 to 900",
+        ),
         ("grid.raw", RAW.replace("'            ',1,", "'            ',0,", 1), r"bus 1 has no path"),
         ("grid.raw", RAW.replace("5.00000E-3, 5.00000E-2", "0, 0"), r"branch 5-6 has no impedance"),
         ("grid.dyr", DYR[:-40], r"line 35: the file ends inside this record"),
@@ -99,7 +105,11 @@ def test_other_spellings(read, name, content):
         ("grid.dyr", DYR.replace("8.0000", "", 1), r"line 1: GENROU takes 14 values .* has 13"),
         ("grid.dyr", DYR.replace("6.5000", "6,5000", 1), r"line 1: GENROU takes 14 values .* has 15"),
         ("grid.dyr", DYR.replace("6.5000", "6.5o00", 1), r"line 1, H: '6.5o00' is not a number"),
-        ("grid.dyr", DYR + f"1 {GENROU.replace(' ', ' 1 ', 1)} /", r"line 37: .* has a machine already \(grid.dyr, line 1\)"),
+        (
+            "grid.dyr",
+            DYR + f"1 {GENROU.replace(' ', ' 1 ', 1)} /",
+            r"line 37: .* has a machine already \(grid.dyr, line 1\)",
+        ),
         ("grid.m", MATPOWER[: MATPOWER.index("mpc.branch") + 300], r"line \d+: mpc.branch is not closed"),
         ("grid.m", MATPOWER.replace("21.7", "", 1), r"line 32: mpc.bus has 12 values here, 13 above"),
         ("grid.m", MATPOWER + "mpc.baseMVA = 10;", r"mpc.baseMVA is given a second time"),
@@ -123,12 +133,24 @@ def test_damage_is_named_with_its_place(read, name, content, cause):
 @pytest.mark.parametrize(
     ("name", "content", "listed"),
     [
-        ("grid.dyr", DYR.replace("TGOV1", "GGOV1").replace("EXDC2 ", "SCRX", 1), ["GGOV1 (grid.dyr, line 8, 17, 26 and 1 more)", "SCRX (grid.dyr, line 4)"]),
+        (
+            "grid.dyr",
+            DYR.replace("TGOV1", "GGOV1").replace("EXDC2 ", "SCRX", 1),
+            ["GGOV1 (grid.dyr, line 8, 17, 26 and 1 more)", "SCRX (grid.dyr, line 4)"],
+        ),
         ("grid.dyr", DYR[: DYR.index("      4 'GENROU'")], ["no machine model, left as negative loads (4)"]),
         ("grid.dyr", DYR + "9 'GENCLS' 1 3 0 /", ["at bus 9, not in the network (grid.dyr, line 37)"]),
-        ("grid.m", MATPOWER + "mpc.branch(:, 3) = mpc.branch(:, 3) / 16;\n", ["statements that may alter the tables (grid.m, line"]),
+        (
+            "grid.m",
+            MATPOWER + "mpc.branch(:, 3) = mpc.branch(:, 3) / 16;\n",
+            ["statements that may alter the tables (grid.m, line"],
+        ),
         ("grid.m", MATPOWER + "mpc.dcline = [1 2 1 10 9 0 0 1 1 1 10 -10 10 -10 10 0 0];\n", ["DC lines"]),
-        ("grid.raw", RAW.replace(" 0 /End of FACTS", "'F',7,0,1,0,0,1,100,0,.9,1.1,1,0,.05,100,1,0,0,0,0\n 0 /End of FACTS"), ["FACTS"]),
+        (
+            "grid.raw",
+            RAW.replace(" 0 /End of FACTS", "'F',7,0,1,0,0,1,100,0,.9,1.1,1,0,.05,100,1,0,0,0,0\n 0 /End of FACTS"),
+            ["FACTS"],
+        ),
     ],
     ids=range(6),
 )
@@ -150,9 +172,17 @@ def test_a_file_past_the_size_limit_is_not_read(tmp_path):
 
 def test_unit_ids_source_impedances_and_frequency(read):
     first = re.search(r"     2,'1 ',   700.*\n", RAW)[0]
-    units = first.replace("'1 '", "'2 '") + first.replace("2.50000E-1", "0.3") + first.replace("'1 '", "'g3'").replace(",1,  100.0", ",0,  100.0")
+    units = (
+        first.replace("'1 '", "'2 '")
+        + first.replace("2.50000E-1", "0.3")
+        + first.replace("'1 '", "'g3'").replace(",1,  100.0", ",0,  100.0")
+    )
     case = read("grid.raw", RAW.replace(first, units).replace("60.00", "50.00", 1))
-    assert [(g.id, g.source_x, g.in_service) for g in case.generators if g.bus == 2] == [("2", 0.25, True), ("1", 0.3, True), ("G3", 0.25, False)]
+    assert [(g.id, g.source_x, g.in_service) for g in case.generators if g.bus == 2] == [
+        ("2", 0.25, True),
+        ("1", 0.3, True),
+        ("G3", 0.25, False),
+    ]
     assert case.frequency == 50
 
 
@@ -180,18 +210,32 @@ def test_later_raw_revisions(read, revision):
         read("grid.raw", emitted[: emitted.index("0 / END OF GENERATOR")])
 
 
+def test_a_three_winding_transformer_has_its_pairwise_impedances():
+    case = load_case(ANDES / "wscc9/wscc9_3wxfr.raw")
+    arm = {b.from_bus: complex(b.r, b.x) for b in case.branches if b.to_bus == case.buses[-1].number}
+    assert [arm[4] + arm[5], arm[5] + arm[6], arm[6] + arm[4]] == pytest.approx([0.01 + 0.1j, 0.02 + 0.2j, 0.03 + 0.3j])
+
+
 def test_an_isolated_bus_is_left_out_with_a_note(read):
-    case = read("grid.raw", RAW.replace("20.0000,2,   2,   1,   1,1.00000,  21.6398", "20.0000,4,   2,   1,   1,1.0, 0"))
+    case = read(
+        "grid.raw", RAW.replace("20.0000,2,   2,   1,   1,1.00000,  21.6398", "20.0000,4,   2,   1,   1,1.0, 0")
+    )
     assert (len(case.buses), len(case.generators), len(case.branches)) == (9, 3, 14)
     assert "isolated buses" in case.notes[0]
 
 
 def test_cdf(read):
     def bus(number, kind, pd, qd, pg, v):
-        return f"{number:4} {'Bus':12} {1:2}{1:3} {kind:2} {v:6.3f}{0:7.2f}{pd:9.1f}{qd:10.1f}{pg:8.1f}{0:8.1f} {0:7.1f} {v:6.3f}{99:8.1f}{-99:8.1f}{0:8.1f}{0:8.2f} {0:4}"
+        return f"{number:4} {'Bus':12} {1:2}{1:3} {kind:2} {v:6.3f}{0:7.2f}{pd:9.1f}{qd:9.1f}{pg:9.1f}{0:8.1f} {0:7.1f} {v:6.3f}{99:8.1f}{-99:8.1f}{0:8.1f}{0:8.2f} {0:4}"
 
     branch = f"{1:4} {2:4} {1:2}{1:2}  1 0{0.0:10.5f}{0.1:11.5f}{0:10.4f}{0:5} {0:5} {0:5} {0:4} 0  {0:6.3f} {0:7.1f}{0:7.1f}{0:7.1f} {0:6.1f} {0:7.1f}{0:7.1f}"
-    lines = [f" 08/19/93 {'TWO BUSES':20} 100.0  1962 W Test", "BUS DATA FOLLOWS", bus(1, 3, 0, 0, 0, 1), bus(2, 2, 50, 0, 0, 1), "-999"]
+    lines = [
+        f" 08/19/93 {'TWO BUSES':20} 100.0  1962 W Test",
+        "BUS DATA FOLLOWS",
+        bus(1, 3, 0, 0, 0, 1),
+        bus(2, 2, 50, 0, 0, 1),
+        "-999",
+    ]
     content = "\n".join([*lines, "BRANCH DATA FOLLOWS", branch, "-999", "END OF DATA", ""])
     assert power_flow(read("grid.txt", content)).va[1] == pytest.approx(-0.050021, abs=1e-6)
     with pytest.raises(InputError, match="ends before its branch data"):
@@ -204,7 +248,9 @@ def test_costs_from_a_twin_are_those_of_the_twin(tmp_path):
     raw.write_text(network_text(original, raw))
     with pytest.raises(InputError, match=r"no cost for generator 1, 1:2.*case\.costs"):
         solve(load_case(raw))
-    assert solve(load_case(raw, costs=PGLIB / "pglib_opf_case24_ieee_rts.m")).objective == pytest.approx(6.3352e4, rel=1e-4)
+    assert solve(load_case(raw, costs=PGLIB / "pglib_opf_case24_ieee_rts.m")).objective == pytest.approx(
+        6.3352e4, rel=1e-4
+    )
 
 
 def test_piecewise_costs_from_a_table(read):
@@ -213,7 +259,11 @@ def test_piecewise_costs_from_a_table(read):
 
 
 @pytest.mark.parametrize("suffix", [".m", ".raw"])
-@pytest.mark.parametrize("source", [ANDES / "wscc9/wscc9_3wxfr.raw", ANDES / "npcc/npcc.raw", ANDES / "matpower/case300.m", "ieee145"], ids=range(4))
+@pytest.mark.parametrize(
+    "source",
+    [ANDES / "wscc9/wscc9_3wxfr.raw", ANDES / "npcc/npcc.raw", ANDES / "matpower/case300.m", "ieee145"],
+    ids=range(4),
+)
 def test_a_written_case_reads_back_to_the_same_power_flow(tmp_path, source, suffix):
     case = load_case(source)
     case = replace(case, branches=(replace(case.branches[0], shift=0.01), *case.branches[1:]))
@@ -231,7 +281,9 @@ def test_typical_dynamics_say_so():
 def test_reactive_limits_give_way_on_request():
     path = ANDES / "matpower/case118.m"
     assert any("Mvar" in text for text in modal_analysis(load_case(path, dynamics="typical")).warnings)
-    assert not any("Mvar" in text for text in modal_analysis(load_case(path, dynamics="typical", enforce_q_limits=True)).warnings)
+    assert not any(
+        "Mvar" in text for text in modal_analysis(load_case(path, dynamics="typical", enforce_q_limits=True)).warnings
+    )
 
 
 @pytest.mark.parametrize("name", bundled_cases())

@@ -64,10 +64,15 @@ PROBLEMS = {
     ),
     # Charalambous and Bandler's CB3, where three pieces meet.
     "cb3": (
-        Epigraph(2, lambda x: largest(x[0] ** 4 + x[1] ** 2, (2 - x[0]) ** 2 + (2 - x[1]) ** 2, 2 * np.exp(x[1] - x[0]))),
+        Epigraph(
+            2, lambda x: largest(x[0] ** 4 + x[1] ** 2, (2 - x[0]) ** 2 + (2 - x[1]) ** 2, 2 * np.exp(x[1] - x[0]))
+        ),
         [1, 1],
     ),
-    "largest coordinate on a sphere": (Epigraph(3, lambda x: largest(*x), equalities=[lambda x: x @ x - 3]), [-1, -1, -1]),
+    "largest coordinate on a sphere": (
+        Epigraph(3, lambda x: largest(*x), equalities=[lambda x: x @ x - 3]),
+        [-1, -1, -1],
+    ),
 }
 
 

@@ -81,8 +81,12 @@ def test_ramp_costs_are_paid_in_expectation(market):
     base, after = (state.point for state in result.states)
 
     def surplus(point):
-        benefits = [np.polyval(bus.benefit.coefficients[::-1], pd) for bus, pd in zip(market.buses, point.pd) if bus.benefit]
-        return sum(benefits) - sum(np.polyval(g.cost.coefficients[::-1], pg) for g, pg in zip(market.generators, point.pg))
+        benefits = [
+            np.polyval(bus.benefit.coefficients[::-1], pd) for bus, pd in zip(market.buses, point.pd) if bus.benefit
+        ]
+        return sum(benefits) - sum(
+            np.polyval(g.cost.coefficients[::-1], pg) for g, pg in zip(market.generators, point.pg)
+        )
 
     penalties = 500 * abs(after.pg - base.pg).sum() + 1e4 * (base.pd - after.pd).sum()
     assert result.objective == pytest.approx(0.9 * surplus(base) + 0.1 * (surplus(after) - penalties), abs=1e-3)

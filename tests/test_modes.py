@@ -49,8 +49,10 @@ def test_derivatives_match_finite_differences(name):
         return StateMatrix(Pencil.at(case, None, pencil.x + directions @ [a, b])).values()[:4]
 
     h = 1e-4
-    assert gradients(pencil, pairs) @ directions[:, 0] == pytest.approx((at(h, 0) - at(-h, 0)) / (2 * h), rel=1e-4, abs=1e-6)
-    h = 2e-3
+    assert gradients(pencil, pairs) @ directions[:, 0] == pytest.approx(
+        (at(h, 0) - at(-h, 0)) / (2 * h), rel=1e-4, abs=1e-6
+    )
+    h = 3e-4
     mixed = (at(h, h) - at(h, -h) - at(-h, h) + at(-h, -h)) / (4 * h * h)
     assert [curvature(pencil, pairs, k, directions)[0, 1] for k in range(4)] == pytest.approx(mixed, rel=5e-3, abs=1e-5)
 
@@ -99,7 +101,9 @@ def test_participation_matches_the_unreduced_matrix(name):
     mode = modal_analysis(case).modes[0]
     k = np.argmin(abs(values - mode.value))
     shares = abs(right[:, k] * np.linalg.inv(right)[k])
-    assert [each.share for each in mode.participants] == pytest.approx(np.sort(shares / shares.sum())[::-1][:8], abs=1e-5)
+    assert [each.share for each in mode.participants] == pytest.approx(
+        np.sort(shares / shares.sum())[::-1][:8], abs=1e-5
+    )
 
 
 def test_the_two_areas_swing_against_each_other():

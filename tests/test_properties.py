@@ -60,14 +60,39 @@ def test_the_mva_base_changes_nothing(base):
             base_mva=base,
             buses=tuple(scaled(bus, "pd", "qd", "gs", "bs") for bus in CASE.buses),
             branches=tuple(replace(scaled(b, "b_from", "b_to"), r=b.r / k, x=b.x / k) for b in CASE.branches),
-            generators=tuple(replace(g, cost=Curve(tuple(c / k**n for n, c in enumerate(g.cost.coefficients)))) for g in generators),
+            generators=tuple(
+                replace(g, cost=Curve(tuple(c / k**n for n, c in enumerate(g.cost.coefficients)))) for g in generators
+            ),
         )
     )
 
 
-DEBRIS = ["", "0", "-1", "1e999", "1e-320", "1e300", "nan", "Inf", "'", '"', "/", ",", ";", "\n", "\x00", "é", "9" * 30, "]", "1.5", "Q"]
+DEBRIS = [
+    "",
+    "0",
+    "-1",
+    "1e999",
+    "1e-320",
+    "1e300",
+    "nan",
+    "Inf",
+    "'",
+    '"',
+    "/",
+    ",",
+    ";",
+    "\n",
+    "\x00",
+    "é",
+    "9" * 30,
+    "]",
+    "1.5",
+    "Q",
+]
 EDITS = st.lists(
-    st.tuples(st.floats(0, 1), st.sampled_from(["token", "insert", "cut", "line", "double"]), st.sampled_from(DEBRIS)), min_size=1, max_size=3
+    st.tuples(st.floats(0, 1), st.sampled_from(["token", "insert", "cut", "line", "double"]), st.sampled_from(DEBRIS)),
+    min_size=1,
+    max_size=3,
 )
 
 
@@ -108,10 +133,15 @@ def test_a_mangled_file_is_refused_or_valid(tmp_path_factory, name, edits):
 
 
 @settings(max_examples=300)
-@given(victim=st.sampled_from(["case.toml", "buses.csv", "branches.csv", "generators.csv", "dynamics/DC1.csv"]), edits=EDITS)
+@given(
+    victim=st.sampled_from(["case.toml", "buses.csv", "branches.csv", "generators.csv", "dynamics/DC1.csv"]),
+    edits=EDITS,
+)
 def test_a_mangled_folder_is_refused_or_valid(tmp_path_factory, victim, edits):
     import shutil
 
-    folder = shutil.copytree(bundled_cases()["wscc9_market"], tmp_path_factory.getbasetemp() / "case", dirs_exist_ok=True)
+    folder = shutil.copytree(
+        bundled_cases()["wscc9_market"], tmp_path_factory.getbasetemp() / "case", dirs_exist_ok=True
+    )
     (folder / victim).write_text(mangled((folder / victim).read_text(), edits), encoding="utf-8")
     assert_refused_or_valid(lambda: load_case(folder))

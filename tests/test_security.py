@@ -46,7 +46,9 @@ def test_first_column_of_table_iii(stressed):
 
 @pytest.mark.parametrize("margin", [0.07, 0.09, 0.11])
 def test_redispatch_is_stable_and_sheds_only_at_the_largest_margin(stressed, margin):
-    own, paper = (solve(stressed, Redispatch(loading_margin=margin), m, abscissa=0) for m in ("trust_region", "linear_cuts"))
+    own, paper = (
+        solve(stressed, Redispatch(loading_margin=margin), m, abscissa=0) for m in ("trust_region", "linear_cuts")
+    )
     for result in (own, paper):
         assert result.status == "solved" and result.abscissa <= 1e-4
         base, *others = (state.point for state in result.states)
@@ -57,13 +59,20 @@ def test_redispatch_is_stable_and_sheds_only_at_the_largest_margin(stressed, mar
     assert own.objective <= paper.objective * (1 + 1e-4)
 
 
-def test_an_outage_made_unsafe_by_redispatch_is_added(stressed):
-    result = solve(stressed, Redispatch(loading_margin=0.1), abscissa=0)
-    added = [c.outage for c in result.screening.contingencies if any("after redispatch" in r for r in c.reasons)]
-    secured = [state.outage for state in result.states[1:]]
-    assert result.status == "solved" and added and set(added) <= set(secured)
-    again = screen(result.states[0].point.applied_to(stressed), loading_margin=0.1)
-    assert {each.outage for each in again.contingencies if each.selected} <= set(secured)
+def test_an_outage_made_unsafe_by_redispatch_is_added():
+    """A tight rating moves generation from bus 2 to bus 3, until the others could not make up for its loss."""
+    case = load_case("wscc9")
+    case = replace(
+        case,
+        generators=tuple(replace(g, ramp=0.6) for g in case.generators),
+        branches=tuple(replace(b, rating=1.0) if b.from_bus == 2 else b for b in case.branches),
+    )
+    assert not screen(case, ["gen:3"]).contingencies[0].selected
+    result = solve(case, Redispatch(contingencies=["gen:3"]))
+    assert result.screening.contingencies[0].reasons == ("loading margin after redispatch",)
+    base, after = result.states
+    assert result.status == "solved" and after.outage.name == "gen:3"
+    assert 0.85 < base.point.pg[2] < 2 * 0.6 - 0.05 * 3.15
 
 
 def test_an_outage_that_cannot_be_solved_is_selected():

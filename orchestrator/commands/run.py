@@ -80,7 +80,7 @@ class _Study:
 
             bar.update(line, detail="")
             unsolved = 0
-            with self.stopwatch.step("solving"):
+            with self.stopwatch.step("scheduling"):
                 for place, answer in executor.results(show):
                     run = waiting[place]
                     with self.stopwatch.step("storing"):
@@ -94,6 +94,8 @@ class _Study:
                     bar.update(line, advance=1, detail=f"{unsolved} not solved" if unsolved else "")
                     if unsolved and self.executor_config.fail_fast:
                         break
+            self.stopwatch.seconds["scheduling"] -= executor.waited
+            self.stopwatch.seconds["waiting"] = executor.waited
 
     def child(self, run: Run, result: Record) -> Child:
         name = run.entry.label or f"{result['config']['problem']['name']} by {result['config']['method']['name']}"

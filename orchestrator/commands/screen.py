@@ -24,7 +24,7 @@ def screen_outages(sweep: Sweep) -> Screening:
     problem, criterion = problem_of(config), criterion_of(config)
     case = build(CaseConfig, config["case"], "case.").load()
     checks, islanding = plan_checks(case, problem, criterion)
-    tasks = [Task(_check, case, check, SECONDS_PER_BUS * len(case.buses)) for check in checks]
+    tasks = screening_tasks(case, checks)
     store, key = Store(sweep.folder), "screen-" + provenance.run_key(config, case)
     with store.locked(), Tracker(tracking_config, store, f"{sweep.name} screening", key, console.warn) as tracker:
         found: dict[int, Contingency] = {}
@@ -43,6 +43,10 @@ def screen_outages(sweep: Sweep) -> Screening:
         _show(screening, case, files[0])
         tracker.close(_metrics(screening), files, not any(each.failed for each in screening.contingencies))
     return screening
+
+
+def screening_tasks(case: Case, checks: list[Check]) -> list[Task]:
+    return [Task(_check, case, check, SECONDS_PER_BUS * len(case.buses)) for check in checks]
 
 
 def _check(case: Case, check: Check, evaluator: Evaluator, progress: Progress | None) -> Contingency:

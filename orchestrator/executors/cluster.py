@@ -43,7 +43,7 @@ def _start(workers: int | None, home: Path) -> None:
     # Ray probes cloud metadata addresses unless this file is in its home.
     (home / "ray_bootstrap_config.yaml").write_text("{}")
     token = home / ".ray" / "auth_token"
-    token.parent.mkdir()
+    token.parent.mkdir(mode=0o700)
     token.touch(mode=0o600)
     token.write_text(secrets.token_hex(32))  # Ray would make one too, and announce it
     private = {"HOME": str(home), "PYTHONUSERBASE": site.getuserbase(), **ONE_THREAD}

@@ -14,6 +14,7 @@ from solvers.methods.method import Iteration
 class LocalExecutor:
     def __init__(self, config: ExecutorConfig, tasks: Sequence[Task]) -> None:
         self.limit, self.tasks = config.time_limit or float("inf"), tasks
+        self.waited = 0.0
 
     def __enter__(self) -> "LocalExecutor":
         return self
@@ -23,7 +24,9 @@ class LocalExecutor:
 
     def results(self, progress: Progress | None = None) -> Iterator[tuple[int, Any]]:
         for place, task in enumerate(self.tasks):
+            began = time.monotonic()
             answer = self._run(task, progress)
+            self.waited += time.monotonic() - began
             raise_if_interrupted()
             yield place, answer
 

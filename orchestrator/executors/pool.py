@@ -41,6 +41,7 @@ class ActorPool:
         self.idle: list[Any] = []
         self.busy: dict[Any, _Assignment] = {}
         self.losses: Counter[int] = Counter()
+        self.waited = 0.0
         self._cleanup = ExitStack()
         self._cores, self._cores_read = 0, -float("inf")
 
@@ -118,7 +119,9 @@ class ActorPool:
         pending = [*self.busy, *self.starting]
         if not pending:
             return []
+        began = time.monotonic()
         ray.wait(pending, timeout=POLL_SECONDS)
+        self.waited += time.monotonic() - began
         finished = []
         for reference in ray.wait(pending, num_returns=len(pending), timeout=0)[0]:
             if reference in self.starting:

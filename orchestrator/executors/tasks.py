@@ -36,6 +36,9 @@ class OutOfTime(Exception):
 
 
 class Executor(Protocol):
+    waited: float
+    """Seconds spent waiting for tasks, as against scheduling them."""
+
     def __enter__(self) -> "Executor": ...
 
     def __exit__(self, *error: object) -> None: ...

@@ -12,15 +12,19 @@ from solvers.grid.outages import cut_off_buses
 MAX_BUSES = 200_000
 
 
+def check_size(buses: int, place: str) -> None:
+    if not 2 <= buses <= MAX_BUSES:
+        raise InputError(f"{place}: has {buses:,} buses, and sssopf takes 2 to {MAX_BUSES:,}")
+
+
 def check_case(case: Case, place: str) -> None:
     """Raise InputError at the first contradiction. `place` says where the data came from."""
+    check_size(len(case.buses), place)
     for fault in _faults(case):
         raise InputError(f"{place}: {fault}")
 
 
 def _faults(case: Case) -> Iterator[str]:
-    if not 2 <= len(case.buses) <= MAX_BUSES:
-        yield f"it has {len(case.buses):,} buses, and sssopf takes 2 to {MAX_BUSES:,}"
     if not (0 < case.base_mva < math.inf and 0 < case.frequency < math.inf):
         yield f"the base of {case.base_mva} MVA and the frequency of {case.frequency} Hz must be positive"
     for kind, keys in [

@@ -22,6 +22,8 @@ if TYPE_CHECKING:
 
 SMALLEST_PENALTY = 1e-7
 SMALLEST_STEP = 1e-5
+MOST_FAILURES = 10
+"""Of the line search, with no step between."""
 
 
 class Rough(Protocol):
@@ -88,6 +90,7 @@ class GradientSampling:
         current = self._visit(np.clip(start, self.program.lower, self.program.upper), None, np.inf)
         if current is None:
             return None
+        failures = 0
         for iteration in range(1, settings.max_iterations + 1):
             model = self._linearise(current)
             direction = self._direction(model)
@@ -105,10 +108,13 @@ class GradientSampling:
                 self._tighten(current)
             elif direction and (following := self._line_search(current, model, direction, reduction)):
                 self._learn(model, direction, current, following)
-                current = following
-            else:
+                current, failures = following, 0
+            elif (failures := failures + 1) < MOST_FAILURES:
+                # The samples have missed a piece of the function that lies close by: look wider.
                 self.hessian.forget()
-                self.radius *= settings.radius_factor
+                self.radius = min(self.radius / settings.radius_factor, settings.radius)
+            else:
+                return Result(current, iteration, converged=False)
         return Result(current, settings.max_iterations, converged=False)
 
     def _visit(self, x: Floats, nearby: Iterate | None, merit_limit: float) -> Iterate | None:

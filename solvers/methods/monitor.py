@@ -15,7 +15,7 @@ from solvers.stopwatch import Stopwatch
 # Below the first size, a dense decomposition is no slower than following one mode. Above the
 # second, it is too slow even for iterates.
 FOLLOW_SAMPLES_FROM = 50
-FOLLOW_ITERATES_FROM = 600
+FOLLOW_ITERATES_FROM = 1500
 
 
 @dataclass(frozen=True, eq=False)

@@ -85,8 +85,9 @@ class SqpGs(Method):
         if found.stalled:
             return Solution(z, "infeasible", found.iterations, NO_BETTER_NEARBY)
         if not found.converged:
-            advice = out_of_iterations(found.iterations) + " or method.samples, or use method=trust_region"
-            return Solution(z, "not_converged", found.iterations, advice)
+            cut_short = found.iterations == self.max_iterations
+            cause = f"{out_of_iterations(found.iterations)} or" if cut_short else "the line search found no step; raise"
+            return Solution(z, "not_converged", found.iterations, f"{cause} method.samples, or use method=trust_region")
         assert isinstance(rough, _WorstModes) and found.rough_multipliers is not None
         prices = [(c.limit, c.eigenvalue, float(m)) for c, m in zip(rough.reading.worst, found.rough_multipliers)]
         return Solution(z, "converged", found.iterations, multipliers=found.multipliers, mode_multipliers=prices)

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from solvers.arrays import Floats
 from solvers.errors import NumericalError
 from solvers.methods.ipopt import Answer, solve_plain
 from solvers.methods.local_model import FEASIBLE, Bounds, LocalModel, Step, move_sizes
@@ -94,7 +95,7 @@ class _Search:
         self.binding: dict[Constraint, float] = {}
         self.radius, self.penalty, self.price = settings.radius, 1.0, 0.0
         self.sizes = move_sizes(self.problem)
-        self.rounds_to_wait = 0
+        self.rounds_to_wait = self.missed_modes = 0
         self.trail: list[tuple[float, tuple[float, float]]] = []
         """Each iteration's radius, and the best standing after it."""
 
@@ -181,12 +182,17 @@ class _Search:
     def judge(self, step: Step, promised: float) -> tuple[_Iterate | None, float]:
         """The iterate at the step's end, and the share of the promise that it keeps."""
         try:
-            reading = self.context.monitor.read(step.answer.z, self.settings.modes, self.current.reading)
+            reading = self.read(step.answer.z, self.current.reading)
         except NumericalError:
             return None, -np.inf
         return _Iterate(step.answer, reading), self.gain(step.answer.objective, reading.violation) / max(
             promised, 1e-12
         )
+
+    def read(self, z: Floats, nearby: Reading | None = None) -> Reading:
+        """A working set that has missed a mode is doubled. If it misses another, every reading is whole."""
+        count = self.settings.modes * (2 if self.missed_modes else 1)
+        return self.context.monitor.read(z, count, nearby if self.missed_modes < 2 else None)
 
     def move_to(self, iterate: _Iterate) -> None:
         counterpart = self.current.reading.counterpart
@@ -208,9 +214,10 @@ class _Search:
         """Look at the whole spectrum. If it holds a worse mode than those followed, the search goes on."""
         if finish.reading.whole:
             return False
-        whole = replace(finish, reading=self.context.monitor.read(finish.answer.z, self.settings.modes))
+        whole = replace(finish, reading=self.context.monitor.read(finish.answer.z, 2 * self.settings.modes))
         if whole.violation <= finish.violation + FEASIBLE:
             return False
+        self.missed_modes += 1
         self.move_to(whole)
         self.best, self.trail, self.radius = whole, [], max(self.radius, self.settings.radius / 4)
         return True

@@ -11,6 +11,7 @@ from typing import Any
 
 from solvers.errors import InputError, some
 from solvers.grid.case import Branch, Bus, Case, Curve, Generator
+from solvers.grid.checks import check_size
 from solvers.grid.files.omissions import Omissions
 from solvers.grid.files.preflight import checked_cdf, checked_matpower, checked_raw
 from solvers.grid.files.text import line_at, read_text
@@ -19,6 +20,7 @@ Record = dict[str, Any]
 
 SWITCH_REACTANCE = 1e-4
 _CHECKS = {"matpower": checked_matpower, "psse": checked_raw, "ieee-cdf": checked_cdf}
+_NOT_FINITE = ("Infinity", "-Infinity", "NaN")
 _EQUIPMENT = {"hvdc": "DC lines", "storage": "storage", "static_var_compensators": "static var compensators"}
 # Findings that concern names and bookkeeping, or that `preflight` reports with their line.
 _HARMLESS = re.compile(r"(OWNER|ZONE|INTER-?AREA[\w -]*|MULTI-SECTION[\w ]*|SUBSTATION) section|INDEXED_ASSIGNMENT")
@@ -46,7 +48,8 @@ def _parse(path: Path, text: str, kind: str, omissions: Omissions) -> Record:
 
     try:
         module = powerio.parse(io.StringIO(text), format=kind, name=path.name)
-        data: Record = json.loads(powerio.serialize(module).text or "")["value"]["data"]
+        check_size(getattr(module.value, "n_buses", 0), str(path))
+        data: Record = json.loads(powerio.serialize(module).text or "", object_hook=_with_numbers)["value"]["data"]
     except powerio.PowerIOError as error:
         cause = re.sub(r"^[A-Z_.]+: (.*read error: )?", "", " ".join(str(error).split()))
         raise InputError(f"{path}{_locate(text, cause)}: {cause}") from error
@@ -59,6 +62,11 @@ def _parse(path: Path, text: str, kind: str, omissions: Omissions) -> Record:
             cause = finding.message.split(" is not modeled")[0]
             omissions.unmodelled.append(f"{cause} ({path.name})")
     return data
+
+
+def _with_numbers(record: Record) -> Record:
+    """JSON has no infinity or NaN, so powerio spells them out."""
+    return {key: float(value) if value in _NOT_FINITE and key != "name" else value for key, value in record.items()}
 
 
 def _locate(text: str, cause: str) -> str:
@@ -76,7 +84,7 @@ class _Converter:
 
     def __init__(self, path: Path, kind: str, data: Record, omissions: Omissions) -> None:
         self.path, self.kind, self.data, self.omissions = path, kind, data, omissions
-        self.base = float(data["base_mva"])
+        self.base: float = data["base_mva"]
         if not self.base > 0:
             raise InputError(f"{path}: the MVA base is {self.base:g}")
         self.live: dict[int, Record] = {bus["id"]: bus for bus in data["buses"] if bus["kind"] != "ISOLATED"}
@@ -113,7 +121,7 @@ class _Converter:
         for (unmodelled, what), places in self.findings.items():
             target = self.omissions.unmodelled if unmodelled else self.omissions.notes
             target.append(f"{what} ({self.path.name}: {some(places)})")
-        frequency = float(self.data["base_frequency"])
+        frequency = self.data["base_frequency"]
         return Case(
             self.path.stem, self.base, frequency, references[0], tuple(buses), _with_circuits(branches), generators
         )
@@ -148,15 +156,15 @@ class _Converter:
         return [
             Bus(
                 number=number,
-                vm=float(bus["vm"]),
-                va=math.radians(float(bus["va"])),
-                v_min=float(bus["vmin"]),
-                v_max=float(bus["vmax"]),
+                vm=bus["vm"],
+                va=math.radians(bus["va"]),
+                v_min=bus["vmin"],
+                v_max=bus["vmax"],
                 pd=load[number].real / self.base,
                 qd=load[number].imag / self.base,
                 gs=shunt[number].real / self.base,
                 bs=shunt[number].imag / self.base,
-                base_kv=float(bus["base_kv"]),
+                base_kv=bus["base_kv"],
                 name=(bus["name"] or "").strip(),
                 area=bus["area"],
                 zone=bus["zone"],
@@ -183,28 +191,28 @@ class _Converter:
 
     def generator(self, item: Record, extras: Record, unit_id: str) -> Generator:
         bus, raw, caps = self.live[item["bus"]], self.kind == "psse", item.get("caps") or {}
-        v_set = float(item["vg"]) if bus["kind"] != "PQ" else None
+        v_set = item["vg"] if bus["kind"] != "PQ" else None
         if item["in_service"]:
             if v_set and item.get("regulated_bus") not in (None, item["bus"]):
-                v_set = float(bus["vm"])
+                v_set = bus["vm"]
                 self.note("generators that regulate a remote bus hold their own at the file's voltage", item["bus"])
             if float(extras.get("psse_xt", 0)) or float(extras.get("psse_rt", 0)):
                 self.note("step-up transformers within generator records", item["bus"], unmodelled=True)
             if caps.get("pc1") != caps.get("pc2"):
                 self.note("sloping capability curves", item["bus"], unmodelled=True)
-            if float(item["pmin"]) < 0 == float(item["pmax"]):
+            if item["pmin"] < 0 == item["pmax"]:
                 self.note("dispatchable loads are generators, free of their power factor", item["bus"])
         return Generator(
             bus=item["bus"],
             id=unit_id,
-            pg=float(item["pg"]) / self.base,
-            qg=float(item["qg"]) / self.base,
+            pg=item["pg"] / self.base,
+            qg=item["qg"] / self.base,
             v_set=v_set,
-            p_min=float(item["pmin"]) / self.base,
-            p_max=float(item["pmax"]) / self.base,
-            q_min=float(item["qmin"]) / self.base,
-            q_max=float(item["qmax"]) / self.base,
-            mva_base=float(item["mbase"]) or self.base,
+            p_min=item["pmin"] / self.base,
+            p_max=item["pmax"] / self.base,
+            q_min=item["qmin"] / self.base,
+            q_max=item["qmax"] / self.base,
+            mva_base=item["mbase"] or self.base,
             cost=self.cost(item),
             ramp=float(caps.get("ramp_10") or math.inf) / self.base,
             source_r=float(extras.get("psse_zr", 0)),
@@ -224,8 +232,8 @@ class _Converter:
         return Curve.polynomial(values[:needed][::-1], self.base)
 
     def branch(self, item: Record) -> Branch:
-        shunts = item["charging"] or {"g_fr": 0, "g_to": 0, "b_fr": float(item["b"]) / 2, "b_to": float(item["b"]) / 2}
-        lowest, highest = float(item["angmin"]), float(item["angmax"])
+        shunts = item["charging"] or {"g_fr": 0, "g_to": 0, "b_fr": item["b"] / 2, "b_to": item["b"] / 2}
+        lowest, highest = item["angmin"], item["angmax"]
         unlimited = lowest == highest == 0
         if (item.get("control") or {}).get("enabled") and item["in_service"]:
             self.note("transformer taps are held at their present value", f"{item['from']}-{item['to']}")
@@ -233,12 +241,12 @@ class _Converter:
             from_bus=item["from"],
             to_bus=item["to"],
             circuit=str(item["extras"].get("id", "1")).strip().upper() if self.kind == "psse" else "",
-            r=float(item["r"]),
-            x=float(item["x"]),
-            g_from=float(shunts["g_fr"]),
-            b_from=float(shunts["b_fr"]),
-            g_to=float(shunts["g_to"]),
-            b_to=float(shunts["b_to"]),
+            r=item["r"],
+            x=item["x"],
+            g_from=shunts["g_fr"],
+            b_from=shunts["b_fr"],
+            g_to=shunts["g_to"],
+            b_to=shunts["b_to"],
             angle_min=-math.inf if unlimited or lowest <= -360 else math.radians(lowest),
             angle_max=math.inf if unlimited or highest >= 360 else math.radians(highest),
             in_service=item["in_service"],
@@ -246,14 +254,14 @@ class _Converter:
         )
 
     def winding(self, item: Record) -> dict[str, Any]:
-        normal = float(item["rate_a"]) or math.inf
+        normal = item["rate_a"] or math.inf
         # MATPOWER's emergency rating is its third; by custom PSS/E's is its second.
         first, second = ("rate_b", "rate_c") if self.kind == "psse" else ("rate_c", "rate_b")
         return {
-            "tap": float(item["tap"]) or 1.0,
-            "shift": math.radians(float(item["shift"])),
+            "tap": item["tap"] or 1.0,
+            "shift": math.radians(item["shift"]),
             "rating": normal / self.base,
-            "emergency_rating": (float(item[first]) or float(item[second]) or normal) / self.base,
+            "emergency_rating": (item[first] or item[second] or normal) / self.base,
         }
 
     def switches(self) -> list[Branch]:
@@ -277,7 +285,7 @@ class _Converter:
             Branch(winding["bus"], number, z.real, z.imag, in_service=on, **self.winding(winding))
             for winding, z, on in zip(item["windings"], arms, closed)
         ]
-        vm, va = float(item["star_vm"]) or 1.0, math.radians(item["star_va"])
+        vm, va = item["star_vm"] or 1.0, math.radians(item["star_va"])
         # A star point is no place in the grid, so it has no voltage limits of its own.
         return Bus(number, vm, va, 0.1, 2.0, gs=item["mag_g"], bs=item["mag_b"], name="STAR"), windings
 

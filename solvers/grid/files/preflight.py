@@ -8,10 +8,10 @@ from solvers.grid.files.omissions import Omissions
 from solvers.grid.files.text import line_at
 
 _FORTRAN_EXPONENT = re.compile(r"""('[^'\n]*'|"[^"\n]*")|(?<![\w.])(\d+\.?\d*|\.\d+)[dD]([+-]?\d+)(?![\w.])""")
-_RAW_SECTIONS = [
-    *("bus", "load", "fixed shunt", "generator", "branch", "transformer", "area", "two-terminal DC", "VSC DC"),
-    *("impedance correction", "multi-terminal DC", "multi-section line", "zone", "inter-area transfer", "owner"),
-    *("FACTS", "switched shunt"),
+RAW_SECTIONS = [
+    *("BUS", "LOAD", "FIXED SHUNT", "GENERATOR", "BRANCH", "TRANSFORMER", "AREA", "TWO-TERMINAL DC", "VSC DC LINE"),
+    *("IMPEDANCE CORRECTION", "MULTI-TERMINAL DC", "MULTI-SECTION LINE", "ZONE", "INTER-AREA TRANSFER", "OWNER"),
+    *("FACTS DEVICE", "SWITCHED SHUNT", "GNE"),
 ]
 _MATLAB_COMMENT = re.compile(r"""(?ms)('[^'\n]*'|"[^"\n]*")|^[ \t]*%\{[ \t]*$.*?^[ \t]*%\}[ \t]*$|[%#][^\n]*""")
 _MATLAB_LITERAL = re.compile(
@@ -37,15 +37,24 @@ def checked_raw(path: Path, text: str, omissions: Omissions) -> str:
     if header[0] not in ("0", ""):
         raise InputError(f"{path}, line {first + 1}: this is a change case (IC = {header[0]}), not a whole grid")
     body = [line.split("/")[0].strip(" \t,").upper() for line in lines[first + 3 :]]
-    sections = list(_RAW_SECTIONS)
+    sections = list(RAW_SECTIONS)
     if header[2] in ("34", "35"):
-        sections.insert(5, "switching device")
+        sections.insert(5, "SYSTEM SWITCHING DEVICE")
         if next((line for line in body if line and not line.startswith("@!")), "0")[0] not in "123456789":
-            sections.insert(0, "system-wide")
-    if "Q" not in body and (ended := body.count("0")) < len(sections):
-        last = line_at(text, len(text.rstrip()))
-        raise InputError(f"{path}, line {last}: the file ends inside the {sections[ended]} data; is it cut short?")
-    return _plain_exponents(text)
+            sections.insert(0, "SYSTEM-WIDE")
+    ends = [first + 3 + k for k, line in enumerate(body) if line == "0"]
+    if "Q" not in body and len(ends) < len(sections) - 1:
+        last, section = line_at(text, len(text.rstrip())), sections[len(ends)].lower()
+        raise InputError(f"{path}, line {last}: the file ends inside the {section} data; is it cut short?")
+    # PSS/E knows a section by its place, and powerio by the comment before it.
+    for k, ended, begun in zip(ends, sections, sections[1:]):
+        if "BEGIN" not in lines[k].upper():
+            lines[k] = section_end(ended, begun)
+    return _plain_exponents("\n".join(lines))
+
+
+def section_end(ended: str, begun: str) -> str:
+    return f"0 / END OF {ended} DATA, BEGIN {begun} DATA"
 
 
 def checked_matpower(path: Path, text: str, omissions: Omissions) -> str:

@@ -4,10 +4,12 @@ import math
 import re
 from collections import defaultdict
 from collections.abc import Iterable
+from itertools import pairwise
 from pathlib import Path
 
 from solvers.errors import InputError
 from solvers.grid.case import Branch, Case, Curve
+from solvers.grid.files.preflight import RAW_SECTIONS, section_end
 
 NO_LIMIT_MW = 999_999.0
 
@@ -92,14 +94,7 @@ def _raw(case: Case, name: str) -> str:
     lines = [b for b in case.branches if b.tap == 1 and b.shift == 0]
     transformers = [b for b in case.branches if b.tap != 1 or b.shift != 0]
     types, shunts = _bus_types(case), _bus_shunts(case, ((branch, 0.0) for branch in transformers))
-    sections: dict[str, list[list[object]]] = {
-        title: []
-        for title in (
-            *("BUS", "LOAD", "FIXED SHUNT", "GENERATOR", "BRANCH", "TRANSFORMER", "AREA", "TWO-TERMINAL DC"),
-            *("VOLTAGE SOURCE CONVERTER", "IMPEDANCE CORRECTION", "MULTI-TERMINAL DC", "MULTI-SECTION LINE"),
-            *("ZONE", "INTER-AREA TRANSFER", "OWNER", "FACTS CONTROL DEVICE", "SWITCHED SHUNT", "GNE DEVICE"),
-        )
-    }
+    sections: dict[str, list[list[object]]] = {title: [] for title in RAW_SECTIONS}
     for bus in case.buses:
         label = "'" + re.sub(r"[^ -~]|['\",/]", " ", bus.name)[:12].ljust(12) + "'"
         voltage = [bus.vm, math.degrees(bus.va), bus.v_max, bus.v_min, bus.v_max, bus.v_min]
@@ -129,8 +124,6 @@ def _raw(case: Case, name: str) -> str:
             [1, 0],
         ]
     text = [f"0, {case.base_mva:.13g}, 33, 0, 0, {case.frequency:g} / written by sssopf", name, ""]
-    titles = list(sections)
-    for title, following in zip(titles, [*titles[1:], None]):
-        text += [_row(row, ", ") for row in sections[title]]
-        text.append(f"0 / END OF {title} DATA" + (f", BEGIN {following} DATA" if following else ""))
-    return "\n".join([*text, "Q", ""])
+    for title, following in pairwise(sections):
+        text += [*(_row(row, ", ") for row in sections[title]), section_end(title, following)]
+    return "\n".join([*text, "0 / END OF GNE DATA", "Q", ""])

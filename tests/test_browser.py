@@ -1,0 +1,87 @@
+"""The report and MLflow's interface, in headless Chromium. Set SCREENSHOTS to a folder to keep pictures."""
+
+import csv
+import os
+import shutil
+import signal
+from pathlib import Path
+
+import pytest
+from playwright.sync_api import expect, sync_playwright
+from support import KUNDUR_DYR, KUNDUR_RAW, free_port, is_listening, mlflow_runs, sssopf, start, wait_until
+
+CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
+pytestmark = pytest.mark.skipif(not CHROMIUM, reason="needs Chromium on PATH")
+
+
+@pytest.fixture
+def page(request):
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(
+            executable_path=CHROMIUM, args=["--disable-quic", "--disable-background-networking"]
+        )
+        page = browser.new_page(viewport={"width": 1400, "height": 900})
+        yield page
+        if folder := os.environ.get("SCREENSHOTS"):
+            page.screenshot(path=Path(folder) / f"{request.node.name}.png", full_page=True)
+        browser.close()
+
+
+@pytest.fixture(scope="module")
+def study(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("study")
+    sweep = ["case=wscc9", "method=sqp_gs", "method.samples=10", "stability.abscissa=-0.3,-0.45,-0.6", "seed=0,1"]
+    sssopf("run", "-m", *sweep, "executor=local", f"out={folder}", expect=1)
+    return folder
+
+
+def test_the_report_stands_alone_and_shows_what_failed(page, study, tmp_path):
+    requests = []
+    page.on("request", lambda request: requests.append(request.url))
+    alone = Path(shutil.copy(study / "report.html", tmp_path))
+    page.goto(alone.as_uri())
+    assert [url for url in requests if not url.startswith("data:")] == [alone.as_uri()]
+    expect(page.locator("#unsolved li")).to_have_count(2)
+    expect(page.locator("#unsolved")).to_be_in_viewport()
+    figures = {path.stem for path in study.glob("figures/*.svg")}
+    assert {"convergence", "cost_against_abscissa", "variation", "time_by_step"} <= figures
+    assert {name.split("_")[-1] for name in figures} >= {"eigenvalues", "redispatch", "mode"}
+    assert not any("ranking" in name or "damping" in name for name in figures)
+    assert page.evaluate("[...document.images].filter(image => image.naturalWidth > 0).length") == len(figures)
+
+
+def test_names_from_files_stay_text(page, tmp_path):
+    name = "=1+1<img src=x onerror=alert(1)>$\\frac{$[bold]"
+    network = Path(shutil.copy(KUNDUR_RAW, tmp_path / f"{name}.raw"))
+    grid = [
+        "case=file",
+        f"case.network='{network}'",
+        f"case.dynamics={KUNDUR_DYR}",
+        "problem=min_shift",
+        "stability.damping=0.02",
+    ]
+    sssopf("run", *grid, "tracking=none", f"out={tmp_path}")
+    page.goto((tmp_path / "report.html").as_uri())
+    expect(page.locator("h1")).to_have_text(name)
+    expect(page.locator("img[src=x]")).to_have_count(0)
+    with (tmp_path / "summary.csv").open() as file:
+        assert next(csv.DictReader(file))["case"] == f"'{name}"
+
+
+def test_runs_can_be_read_and_compared_in_mlflow(page, study):
+    port = free_port()
+    server = start("ui", study, f"port={port}")
+    try:
+        wait_until(lambda: is_listening(port))
+        (parent,), children = mlflow_runs(f"sqlite:///{study}/mlflow.db")
+        experiment, address = parent.info.experiment_id, f"http://127.0.0.1:{port}/#"
+        page.goto(f"{address}/experiments/{experiment}/runs")
+        expect(page.get_by_text("wscc9", exact=True).first).to_be_visible(timeout=90_000)
+        compared = [child for child in children if child.info.run_name.endswith("seed=0")]
+        ids = ",".join(f'"{child.info.run_id}"' for child in compared)
+        page.goto(f'{address}/compare-runs?runs=[{ids}]&experiments=["{experiment}"]')
+        for child in compared:
+            expect(page.get_by_text(child.info.run_name).first).to_be_visible(timeout=90_000)
+    finally:
+        os.killpg(server.pid, signal.SIGKILL)
+        server.communicate()

@@ -1,0 +1,49 @@
+"""What users install and program against."""
+
+import re
+import shutil
+import subprocess
+import sys
+import zipfile
+
+from support import BARE, ROOT, sssopf
+
+from orchestrator import load_study
+
+
+def test_the_wheel_works_outside_the_checkout(tmp_path):
+    source = shutil.copytree(
+        ROOT, tmp_path / "source", ignore=shutil.ignore_patterns(".*", "*.egg-info", "build", "outputs")
+    )
+    subprocess.run(
+        [sys.executable, "-m", "build", "--wheel", "--no-isolation", "-o", tmp_path, source],
+        check=True,
+        capture_output=True,
+    )
+    site = tmp_path / "site"
+    zipfile.ZipFile(next(tmp_path.glob("*.whl"))).extractall(site)
+    assert {path.name.split("-")[0] for path in site.iterdir()} == {"solvers", "orchestrator", "sssopf"}
+    for ours, theirs in [
+        ("solvers", "solvers"),
+        ("orchestrator", "orchestrator"),
+        ("cases", "solvers/cases"),
+        ("conf", "orchestrator/conf"),
+    ]:
+        files = [path.relative_to(ROOT / ours) for path in (ROOT / ours).rglob("*.*") if path.suffix != ".pyc"]
+        assert [file for file in files if not (site / theirs / file).exists()] == []
+    (site / "solvers/cases/wscc9").rename(site / "solvers/cases/marked")
+    sssopf("run", "case=file", "case.network=marked", "out=study", *BARE, cwd=tmp_path, PYTHONPATH=str(site))
+    assert load_study(tmp_path / "study")[0]["case"] == "marked"
+
+
+def test_the_examples_of_the_python_api_run(tmp_path):
+    examples = re.findall(r"```python\n(.*?)```", (ROOT / "docs/python.md").read_text(), re.DOTALL)
+    done = subprocess.run([sys.executable, "-c", "\n".join(examples)], capture_output=True, text=True, cwd=tmp_path)
+    assert done.returncode == 0, done.stderr
+    for promised in re.findall(r"print\(.*\)  # (.*)", "\n".join(examples)):
+        assert promised in done.stdout.splitlines()
+
+
+def test_solvers_imports_no_orchestration():
+    check = "import sys, solvers; print({'ray', 'mlflow', 'hydra', 'matplotlib', 'orchestrator', 'cvxpy'} & set(sys.modules))"
+    assert subprocess.run([sys.executable, "-c", check], capture_output=True, text=True).stdout == "set()\n"

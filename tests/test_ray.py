@@ -1,0 +1,239 @@
+"""Real Ray: embedded, and as several nodes on loopback that are killed in mid-sweep."""
+
+import json
+import os
+import signal
+import subprocess
+import sys
+from contextlib import suppress
+from pathlib import Path
+
+import jsonschema
+import psutil
+import pytest
+import ray
+import yaml
+from ray.cluster_utils import Cluster
+from support import BARE, ROOT, answers, mlflow_runs, result_files, sssopf, start, user_environment, wait_until
+
+from orchestrator import load_study
+
+SWEEP = ["run", "-m", "case=wscc9", "method=sqp_gs", "stability.abscissa=-0.45", "seed=range(0,10)", "report=false"]
+
+
+@pytest.fixture(scope="module")
+def undisturbed(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("local")
+    sssopf(*SWEEP, "executor=local", "tracking=none", f"out={folder}")
+    return answers(folder)
+
+
+@pytest.fixture
+def cluster(tmp_path, monkeypatch):
+    """A head with no cores of its own. Tests add the nodes that work."""
+    (tmp_path / "ray_bootstrap_config.yaml").write_text("{}")
+    monkeypatch.setenv("HOME", str(tmp_path))
+    quick_to_notice = {
+        "health_check_period_ms": 500,
+        "health_check_failure_threshold": 6,
+        "health_check_timeout_ms": 5000,
+    }
+    nodes = Cluster(
+        initialize_head=True,
+        head_node_args={"num_cpus": 0, "include_dashboard": False, "_system_config": quick_to_notice},
+    )
+    yield nodes
+    nodes.shutdown()
+
+
+def add_node(cluster):
+    return cluster.add_node(num_cpus=1, object_store_memory=100_000_000)
+
+
+def actors_of(node):
+    raylet = psutil.Process(node.all_processes["raylet"][0].process.pid)
+    found = []
+    for child in raylet.children(recursive=True):
+        with suppress(psutil.NoSuchProcess):
+            found += [child] if " ".join(child.cmdline()).startswith("ray::Worker.run") else []
+    return found
+
+
+def assert_whole(folder, undisturbed):
+    assert answers(folder) == undisturbed
+    (parent,), children = mlflow_runs(f"sqlite:///{folder}/mlflow.db")
+    assert sorted(child.data.tags["sssopf.key"] for child in children) == sorted(undisturbed)
+    assert {run.info.status for run in [parent, *children]} == {"FINISHED"}
+
+
+def finish(driver):
+    output = driver.communicate(timeout=400)
+    assert driver.returncode == 0, output
+
+
+@pytest.mark.parametrize("workers", [1, 2])
+def test_a_sweep_on_actors_equals_the_local_one(tmp_path, undisturbed, workers):
+    sssopf(*SWEEP, "seed=0,1,2", "executor=ray", f"executor.workers={workers}", "tracking=none", f"out={tmp_path}")
+    assert len(answers(tmp_path)) == 3 and answers(tmp_path).items() <= undisturbed.items()
+
+
+@pytest.mark.parametrize(
+    "run",
+    [
+        ["case=ne39", "method=sqp_gs", "stability.abscissa=-0.2", "seed=3"],
+        ["case=ne39_stressed", "problem.loading_margin=0.07", "stability.abscissa=0"],
+    ],
+    ids=["samples", "states"],
+)
+def test_one_run_shared_by_two_actors_equals_the_local_one(tmp_path, run):
+    sssopf("run", *run, *BARE, "executor=local", f"out={tmp_path / 'local'}")
+    driver = start("run", *run, *BARE, "executor=ray", "executor.workers=2", f"out={tmp_path / 'ray'}")
+
+    def helper_is_working():
+        assert driver.poll() is None, "no helper was seen"
+        with suppress(psutil.NoSuchProcess):
+            return any(
+                " ".join(p.cmdline()).startswith("ray::Worker.map")
+                for p in psutil.Process(driver.pid).children(recursive=True)
+            )
+
+    wait_until(helper_is_working)
+    finish(driver)
+    assert answers(tmp_path / "ray") == answers(tmp_path / "local")
+
+
+def test_screening_on_actors_is_tracked(tmp_path):
+    sssopf("screen", "case=ne39_stressed", "executor=ray", "executor.workers=2", f"out={tmp_path}")
+    contingencies = json.loads((tmp_path / "screening.json").read_text())["contingencies"]
+    assert [each["selected"] for each in contingencies] == [True] * 7 + [False] * 28
+    assert contingencies[0]["outage"] == [21, 22]
+    (run,), _ = mlflow_runs(f"sqlite:///{tmp_path}/mlflow.db")
+    assert (run.data.metrics["selected"], run.data.metrics["loading_margin/21-22"]) == (
+        7,
+        contingencies[0]["loading_margin"],
+    )
+
+
+@pytest.mark.parametrize("victim", ["actor", "node", "driver"])
+def test_a_kill_in_mid_sweep_loses_and_doubles_nothing(tmp_path, cluster, undisturbed, victim):
+    nodes, folder = [add_node(cluster), add_node(cluster)], tmp_path / "study"
+    command = [*SWEEP, f"executor.address={cluster.address}", f"out={folder}"]
+    driver = start(*command)
+    wait_until(lambda: len(result_files(folder)) >= 2)
+    actor = wait_until(lambda: actors_of(nodes[0]))[0]
+    if victim == "actor":
+        actor.kill()
+    elif victim == "node":
+        cluster.remove_node(nodes[0], allow_graceful=False)
+    else:
+        driver.kill()
+        driver.communicate()
+    assert len(result_files(folder)) < 10
+    finish(start(*command) if victim == "driver" else driver)
+    assert_whole(folder, undisturbed)
+
+
+def test_the_pool_takes_up_a_node_that_joins(tmp_path, cluster):
+    add_node(cluster)
+    driver = start(
+        *SWEEP, "seed=range(0,1000)", "tracking=none", f"executor.address={cluster.address}", f"out={tmp_path}"
+    )
+    try:
+        wait_until(lambda: result_files(tmp_path))
+        late = add_node(cluster)
+        assert wait_until(lambda: actors_of(late))
+    finally:
+        driver.terminate()
+        driver.communicate(timeout=60)
+    assert driver.returncode == 130
+
+
+def test_a_worker_with_another_version_is_refused(tmp_path, cluster, monkeypatch):
+    record = tmp_path / "older" / "casadi-0.1.dist-info"
+    record.mkdir(parents=True)
+    (record / "METADATA").write_text("Metadata-Version: 2.1\nName: casadi\nVersion: 0.1\n")
+    with monkeypatch.context() as on_that_node:
+        on_that_node.setenv("PYTHONPATH", str(record.parent))
+        add_node(cluster)
+    done = sssopf(*SWEEP, "tracking=none", f"executor.address={cluster.address}", f"out={tmp_path / 'study'}", expect=2)
+    assert "a worker has casadi 0.1 (here" in done.stderr and result_files(tmp_path / "study") == []
+
+
+def test_a_cluster_with_no_workers_is_not_waited_on_for_ever(tmp_path, cluster):
+    done = sssopf(
+        *SWEEP,
+        "tracking=none",
+        f"executor.address={cluster.address}",
+        "executor.worker_wait=2",
+        f"out={tmp_path}",
+        expect=1,
+    )
+    assert "no worker for 2 s" in done.stderr
+
+
+CRASHES = """
+import json, os, sys, time
+from orchestrator.executors import choose_executor
+from orchestrator.executors.tasks import Failure, Task
+from orchestrator.schema import ExecutorConfig
+from solvers import load_case
+
+def work(case, item, evaluator, progress):
+    if item == "crash":
+        open(sys.argv[1], "a").write("x")
+        os._exit(1)
+    return time.sleep(600) if item == "hang" else len(case.buses) / item
+
+tasks = [Task(work, load_case("wscc9"), item, 1) for item in ("crash", "hang", 0, 3)]
+with choose_executor(ExecutorConfig(name="ray", workers=2, retries=2, time_limit=8), tasks) as executor:
+    found = dict(executor.results())
+print(json.dumps([found[k].message if isinstance(found[k], Failure) else found[k] for k in range(4)]))
+"""
+
+
+def test_a_task_that_crashes_hangs_or_raises_fails_alone(tmp_path):
+    done = subprocess.run(
+        [sys.executable, "-c", CRASHES, tmp_path / "tries"],
+        capture_output=True,
+        text=True,
+        env=user_environment(),
+        timeout=400,
+    )
+    crashed, hung, raised, fine = json.loads(done.stdout.splitlines()[-1])
+    assert "lost its worker 3 times" in crashed and (tmp_path / "tries").read_text() == "xxx"
+    assert "time limit of 8 s" in hung and "ZeroDivisionError" in raised and fine == 3
+
+
+@pytest.mark.parametrize("executor", ["ray", "local"])
+def test_ctrl_c_leaves_no_process_and_no_running_run(tmp_path, executor):
+    driver = start(
+        "run",
+        "-m",
+        "case=ne39",
+        "stability.abscissa=-0.2",
+        "seed=range(0,2000)",
+        f"executor={executor}",
+        f"out={tmp_path}",
+    )
+    wait_until(lambda: len(result_files(tmp_path)) >= 2)
+    family = psutil.Process(driver.pid).children(recursive=True)
+    assert bool(family) == (executor == "ray")
+    os.killpg(driver.pid, signal.SIGINT)
+    assert "run the same command to resume" in driver.communicate(timeout=60)[1] and driver.returncode == 130
+
+    def gone(process):
+        with suppress(psutil.NoSuchProcess):
+            return process.status() == psutil.STATUS_ZOMBIE
+        return True
+
+    wait_until(lambda: all(map(gone, family)), seconds=30)
+    (parent,), children = mlflow_runs(f"sqlite:///{tmp_path}/mlflow.db")
+    assert parent.info.status == "KILLED" and "RUNNING" not in {child.info.status for child in children}
+    assert {result["status"] for result in load_study(tmp_path)} == {"solved"}
+
+
+def test_cluster_yaml_meets_rays_schema():
+    config = yaml.safe_load((ROOT / "cluster.yaml").read_text())
+    jsonschema.validate(config, json.loads((Path(ray.__file__).parent / "autoscaler/ray-schema.json").read_text()))
+    # The schema does not ask for these.
+    assert config["provider"]["head_ip"] and config["provider"]["worker_ips"]
