@@ -134,9 +134,8 @@ def sizes(data: Path | None) -> None:
     table("By grid size", ["grid", "buses", "states", "limit", "iterations", "seconds", "peak MB"], rows())
     if data:
         dense = measured("dense_eigenvalues", largest)
-        print(
-            f"\nACTIVSg2000 took as long as {seconds['ACTIVSg2000'] / dense:.1f} dense eigenvalue computations of {dense:.1f} s."
-        )
+        ratio = seconds["ACTIVSg2000"] / dense
+        print(f"\nACTIVSg2000 took as long as {ratio:.1f} dense eigenvalue computations of {dense:.1f} s.")
 
 
 BENCHMARKS: dict[str, Callable[[Path | None], None]] = {f.__name__: f for f in (methods, others, actors, driver, sizes)}

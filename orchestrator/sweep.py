@@ -15,7 +15,7 @@ from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.override_parser.types import Override, OverrideType
 from hydra.errors import HydraException, MissingConfigException, OverrideParseException
 from hydra.types import RunMode
-from omegaconf import DictConfig, OmegaConf
+from omegaconf import DictConfig, OmegaConf, open_dict
 from omegaconf.errors import OmegaConfBaseException
 from yaml import YAMLError
 
@@ -80,12 +80,12 @@ def compose_sweep(arguments: Sequence[str], multirun: bool, config_dir: Path | N
     with _own_hydra():
         given = _parse(arguments)
         first = [_choices(override)[0] for override in given]
-        hydra = _compose([*search, *first], with_hydra=True).hydra
+        config, hydra = _compose([*search, *first])
         if not multirun and hydra.mode != RunMode.MULTIRUN and (swept := [o for o in given if o.is_sweep_override()]):
             raise InputError(f"{swept[0].input_line} is a sweep: add -m, or put a list in [brackets]")
         from_study = _parse([f"{key}={value}" for key, value in (hydra.sweeper.params or {}).items()])
         merged = {override.key_or_group: override for override in [*from_study, *given]}
-        return Sweep(list(_expand(list(merged.values()), search)))
+        return Sweep(list(_expand(list(merged.values()), search, None if from_study else config)))
 
 
 def parse_options(kind: type[Section], arguments: Sequence[str]) -> Section:
@@ -134,8 +134,11 @@ def _choices(override: Override) -> list[str]:
     return [f"{override.get_key_element()}={value}" for value in values]
 
 
-def _expand(overrides: list[Override], search: list[str]) -> Iterator[Variant]:
-    """Composing takes a tenth of a second, so plain values are set on one config for each choice of groups."""
+def _expand(overrides: list[Override], search: list[str], first: DictConfig | None) -> Iterator[Variant]:
+    """Composing takes a tenth of a second, so plain values are set on one config for each choice of groups.
+
+    `first` is the first run's config, if that is composed already.
+    """
     loader = GlobalHydra.instance().config_loader()
     axes = [_parse(_choices(override)) for override in overrides]
     if math.prod(map(len, axes)) > MAX_RUNS:
@@ -152,8 +155,10 @@ def _expand(overrides: list[Override], search: list[str]) -> Iterator[Variant]:
     composed: dict[tuple[str | None, ...], DictConfig] = {}
     for combination in itertools.product(*axes):
         choice = tuple(override.input_line for k, override in enumerate(combination) if k not in plain)
+        if first is not None and not composed:
+            composed[choice] = first
         if choice not in composed:
-            composed[choice] = _compose([*search, *(override.input_line or "" for override in combination)])
+            composed[choice], _ = _compose([*search, *(override.input_line or "" for override in combination)])
         config = composed[choice]
         with _explained():
             for override in (combination[k] for k in plain):
@@ -163,9 +168,14 @@ def _expand(overrides: list[Override], search: list[str]) -> Iterator[Variant]:
         yield Variant(resolved, {combination[k].key_or_group: combination[k].value() for k in swept})
 
 
-def _compose(overrides: list[str], with_hydra: bool = False) -> DictConfig:
+def _compose(overrides: list[str]) -> tuple[DictConfig, DictConfig]:
+    """The config, and Hydra's own."""
     with _explained():
-        return compose("config", overrides, return_hydra_config=with_hydra)
+        config = compose("config", overrides, return_hydra_config=True)
+    hydra = config.hydra
+    with open_dict(config):
+        del config["hydra"]
+    return config, hydra
 
 
 @contextmanager

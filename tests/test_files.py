@@ -224,22 +224,22 @@ def test_an_isolated_bus_is_left_out_with_a_note(read):
     assert "isolated buses" in case.notes[0]
 
 
-def test_cdf(read):
-    def bus(number, kind, pd, qd, pg, v):
-        return f"{number:4} {'Bus':12} {1:2}{1:3} {kind:2} {v:6.3f}{0:7.2f}{pd:9.1f}{qd:9.1f}{pg:9.1f}{0:8.1f} {0:7.1f} {v:6.3f}{99:8.1f}{-99:8.1f}{0:8.1f}{0:8.2f} {0:4}"
+CDF = """ 08/19/93 TWO BUSES             100.0 1962 W Test
+BUS DATA FOLLOWS
+   1 Bus 1     HV  1  1  3 1.000    0.0      0.0      0.0      0.0     0.0     0.0  1.000    99.0   -99.0   0.0    0.0
+   2 Bus 2     HV  1  1  2 1.000    0.0     50.0      0.0      0.0     0.0     0.0  1.000    99.0   -99.0   0.0    0.0
+-999
+BRANCH DATA FOLLOWS
+   1    2  1  1 1 0  0.00000   0.10000     0.0000     0     0     0    0 0  0.0       0.0 0.0    0.0     0.0    0.0
+-999
+END OF DATA
+"""
 
-    branch = f"{1:4} {2:4} {1:2}{1:2}  1 0{0.0:10.5f}{0.1:11.5f}{0:10.4f}{0:5} {0:5} {0:5} {0:4} 0  {0:6.3f} {0:7.1f}{0:7.1f}{0:7.1f} {0:6.1f} {0:7.1f}{0:7.1f}"
-    lines = [
-        f" 08/19/93 {'TWO BUSES':20} 100.0  1962 W Test",
-        "BUS DATA FOLLOWS",
-        bus(1, 3, 0, 0, 0, 1),
-        bus(2, 2, 50, 0, 0, 1),
-        "-999",
-    ]
-    content = "\n".join([*lines, "BRANCH DATA FOLLOWS", branch, "-999", "END OF DATA", ""])
-    assert power_flow(read("grid.txt", content)).va[1] == pytest.approx(-0.050021, abs=1e-6)
+
+def test_cdf(read):
+    assert power_flow(read("grid.txt", CDF)).va[1] == pytest.approx(-0.050021, abs=1e-6)
     with pytest.raises(InputError, match="ends before its branch data"):
-        read("grid.txt", "\n".join(lines))
+        read("grid.txt", CDF[: CDF.rindex("-999")])
 
 
 def test_costs_from_a_twin_are_those_of_the_twin(tmp_path):

@@ -39,7 +39,9 @@ def open_ui(arguments: list[str]) -> None:
             raise InputError(f"port {options.port} is in use; choose another with port=")
     quieten_mlflow()
     os.environ["MLFLOW_SERVER_ENABLE_JOB_EXECUTION"] = "false"
-    console.say(f"Open http://{LOOPBACK}:{options.port} when MLflow has started. Ctrl-C stops it.")
+    console.say(
+        f"Open http://{LOOPBACK}:{options.port} when MLflow has started, and choose Model training. Ctrl-C stops it."
+    )
     where = ["--backend-store-uri", uri, "--host", LOOPBACK, "--port", str(options.port), "--workers", "1"]
     os.execv(
         sys.executable, [sys.executable, "-m", "mlflow", "server", *where, "--uvicorn-opts", "--log-level warning"]

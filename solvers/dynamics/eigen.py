@@ -76,12 +76,12 @@ class StateMatrix:
 
     def _paired(self, pairs: Eigenpairs) -> Eigenpairs:
         """Scale the left vectors, and match them to the right ones where an eigenvalue is repeated."""
-        n, repeated = len(self.dense), abs(pairs.values[:, None] - pairs.values) < 1e-9
-        overlap = (pairs.right[:n].T @ pairs.left[:n]) * repeated
-        try:
-            return Eigenpairs(pairs.values, pairs.right, pairs.left @ np.linalg.inv(overlap))
-        except np.linalg.LinAlgError:
-            return Eigenpairs(pairs.values, pairs.right, pairs.left @ np.linalg.pinv(overlap))
+        n, left = len(self.dense), pairs.left.copy()
+        first_equal = np.argmax(abs(pairs.values[:, None] - pairs.values) < 1e-9, axis=1) if len(pairs.values) else []
+        for first in np.unique(first_equal):
+            same = np.flatnonzero(first_equal == first)
+            left[:, same] = left[:, same] @ np.linalg.pinv(pairs.right[:n, same].T @ left[:n, same])
+        return Eigenpairs(pairs.values, pairs.right, left)
 
     def _solve(self, right_side: Complexes, transposed: str) -> Complexes:
         parts = self._gy.solve(np.hstack([right_side.real, right_side.imag]), transposed)
@@ -113,8 +113,9 @@ def estimate(pencil: Pencil, nearby: Eigenpairs) -> Eigenpairs:
 
 
 def factorise(matrix: Sparse) -> Any:
+    """With options for a matrix that is nearly symmetric in shape, and too sparse for supernodes."""
     try:
-        return splu(matrix, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.01)
+        return splu(matrix, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.01, relax=1, panel_size=1)
     except RuntimeError as error:
         raise NumericalError("the shifted pencil is singular") from error
 
