@@ -19,6 +19,7 @@ def quieten_mlflow() -> None:
     os.environ.update(MLFLOW_DISABLE_TELEMETRY="true", MLFLOW_MODEL_CATALOG_URI="")
     defaults = {
         "MLFLOW_LOGGING_LEVEL": "ERROR",
+        "MLFLOW_ALLOW_FILE_STORE": "true",
         "MLFLOW_SUPPRESS_PRINTING_URL_TO_STDOUT": "true",
         "MLFLOW_ENABLE_ARTIFACTS_PROGRESS_BAR": "false",
         # MLflow would retry a dead server for minutes, and hold up the study.

@@ -74,18 +74,17 @@ class Tracker:
         self._folder_id = store.identify(chosen and without_password(chosen)) if config.enabled else ""
         self._client: Any = None
         self._known: dict[str, Any] = {}
-        self._running: list[str] = []
         self._logged: set[str] = set()
-        self._up = False
+        self._up = self._closed = False
         self._experiment = self._parent = ""
 
     def __enter__(self) -> "Tracker":
         return self
 
     def __exit__(self, *error: object) -> None:
-        with self._guarded():
-            for run_id in self._running:
-                self._client.set_terminated(run_id, "KILLED")
+        if self._up and self._experiment and not self._closed:
+            with self._guarded():
+                self._end_running(self._search())
 
     def open(self, params: Record) -> None:
         """Find or start the parent run."""
@@ -96,16 +95,12 @@ class Tracker:
         with self._guarded():
             self._connect()
             self._known = {run.data.tags.get(_KEY): run for run in self._search()}
+            self._end_running(self._known.values())  # a driver that was killed could not
             if parent := self._known.get(self.key):
                 self._parent = parent.info.run_id
                 self._client.update_run(self._parent, status="RUNNING")
             else:
                 self._parent = self._create(self.key, self.name, time.time(), {})
-            # A driver that was killed could not close its runs.
-            self._running = [self._parent]
-            for run in self._known.values():
-                if run.info.status == "RUNNING" and run.info.run_id != self._parent:
-                    self._client.set_terminated(run.info.run_id, "KILLED")
             self._batch(self._parent, params={} if parent and parent.data.params else params)
 
     def log(self, children: Iterable[Child]) -> None:
@@ -128,7 +123,7 @@ class Tracker:
                 else:
                     self._client.log_artifact(self._parent, str(path))
             self._client.set_terminated(self._parent, "FINISHED" if succeeded else "FAILED")
-            self._running = []
+            self._closed = True
 
     @property
     def is_up(self) -> bool:
@@ -171,6 +166,11 @@ class Tracker:
             if not (token := page.token):
                 return
 
+    def _end_running(self, runs: Iterable[Any]) -> None:
+        for run in runs:
+            if run.info.status == "RUNNING":
+                self._client.set_terminated(run.info.run_id, "KILLED")
+
     def _create(self, key: str, name: str, started: float, tags: dict[str, str]) -> str:
         tags = {name: text[:5000] for name, text in tags.items()} | {_FOLDER: self._folder_id, _KEY: key}
         return str(self._client.create_run(self._experiment, int(started * 1000), tags, name[:250]).info.run_id)
@@ -191,14 +191,12 @@ class Tracker:
                 client.update_run(run_id, name=child.name[:250])
             if known.info.status in _ENDED:
                 return
-        self._running.append(run_id)
         metrics = [(key, value, 0) for key, value in child.metrics.items()]
         metrics += [(key, value, step) for key, curve in child.curves.items() for step, value in enumerate(curve, 1)]
         self._batch(run_id, child.params, metrics, child.finished)
         if child.folder:
             client.log_artifacts(run_id, str(child.folder))
         client.set_terminated(run_id, "FINISHED" if child.succeeded else "FAILED", int(child.finished * 1000))
-        self._running.remove(run_id)
 
     def _batch(
         self,

@@ -169,3 +169,11 @@ def test_verification_does_not_trust_the_method():
     assert "out of balance by 1e-05 pu at bus 3" in verify(problem, unbalanced, InProcess())[1][0]
     rated = replace(case, branches=tuple(replace(branch, rating=2.0) for branch in case.branches))
     assert "branch 3-9 is at 27" in verify(replace(problem, case=rated), z, InProcess())[1][0]
+
+
+def test_a_real_mode_held_by_a_damping_limit_ends_on_the_stable_side():
+    case = load_case("wscc9")
+    result = solve(with_devices(case, 3, exciter=None), damping=0.01)
+    assert result.plain_states[0].modes[0].value.real > 0.01
+    assert result.status == "solved"
+    assert result.states[0].modes[0].value.imag == 0 and -1e-5 < result.abscissa < 0

@@ -21,7 +21,7 @@ from solvers.stopwatch import Stopwatch
 def test_reference(method):
     result = solve(load_case("wscc9"), "min_shift", method, damping=0.03)
     assert result.status == "solved"
-    assert result.objective == pytest.approx(1672.7, rel=1e-4)
+    assert result.objective == pytest.approx(1672.7, abs=0.1)
     assert result.states[0].point.pg * 100 == pytest.approx([93.8, 130.1, 94.9], abs=0.1)
     assert result.states[0].point.vm[:3] == pytest.approx([1.04, 1.025, 1.025])
 

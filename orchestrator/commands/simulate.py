@@ -19,7 +19,7 @@ from solvers.result import mode_to_dict, point_from_dict
 from solvers.settings import Settings, setting
 
 DEFAULT_STEP = 1e-3
-"""As a share of all load: small, so that the response shows the linear modes."""
+"""As a share of all load, up to 10 pu of it: small, so that the response shows the linear modes."""
 
 
 @dataclass(kw_only=True)
@@ -41,7 +41,7 @@ def simulate_run(path: Path, arguments: list[str]) -> bool:
     if not result["states"] or not result["states"][0]["modes"]:
         raise InputError(f"{folder} holds no steady state to simulate: it is {result['status']}")
     place, outage = _state(case, result, options.state)
-    disturbance, event = _disturbance(case, outage, options)
+    disturbance, event = _disturbance(case, outage, result["states"][place], options)
     own = (
         "stabilised"
         if result["plain"] and result["status"] == "solved"
@@ -94,7 +94,7 @@ def _one_outage(case: Case, name: str) -> Outage:
     return outages[0]
 
 
-def _disturbance(case: Case, outage: Outage | None, options: SimulateOptions) -> tuple[Disturbance, str]:
+def _disturbance(case: Case, outage: Outage | None, state: Record, options: SimulateOptions) -> tuple[Disturbance, str]:
     if options.trip:
         if options.step_mw is not None or options.bus is not None:
             raise InputError("give either trip, or step_mw and bus")
@@ -104,15 +104,22 @@ def _disturbance(case: Case, outage: Outage | None, options: SimulateOptions) ->
         if cut_off_buses(case, tripped, outage):
             raise InputError(f"tripping {tripped.name} splits the grid into islands")
         return Disturbance(tripped_branch=tripped.branch), f"{tripped.name} tripped"
-    bus = max(case.buses, key=lambda each: each.pd).number if options.bus is None else options.bus
+    bus = _bus_that_excites(case, state) if options.bus is None else options.bus
     if bus not in case.position:
         raise InputError(f"{case.name} has no bus {bus}")
-    step = (
-        DEFAULT_STEP * sum(abs(each.pd) for each in case.buses)
-        if options.step_mw is None
-        else options.step_mw / case.base_mva
-    )
+    small = DEFAULT_STEP * min(sum(abs(each.pd) for each in case.buses), 10)
+    step = small if options.step_mw is None else options.step_mw / case.base_mva
     return Disturbance(load_steps=((bus, step),)), f"{step * case.base_mva:+.3g} MW at bus {bus}"
+
+
+def _least_damped(state: Record) -> Record | None:
+    return min((mode for mode in state["modes"] if mode["imag"] > 0), key=lambda mode: mode["damping"], default=None)
+
+
+def _bus_that_excites(case: Case, state: Record) -> int:
+    """That of the machine which takes the largest part in the least damped oscillation."""
+    parts = (_least_damped(state) or {}).get("participation")
+    return int(parts[0]["generator"].split(":")[0]) if parts else max(case.buses, key=lambda bus: bus.pd).number
 
 
 def _compare(response: Response, state: Record, disturbance: Disturbance) -> Record:
@@ -120,11 +127,8 @@ def _compare(response: Response, state: Record, disturbance: Disturbance) -> Rec
 
     A trip changes the grid and so its modes: then the strongest oscillation is given alone.
     """
-    oscillations = [mode for mode in state["modes"] if mode["imag"] > 0]
-    found = ringdown(response)
-    critical = None
-    if oscillations and disturbance.tripped_branch is None:
-        least = min(oscillations, key=lambda mode: mode["damping"])
+    found, critical = ringdown(response), None
+    if disturbance.tripped_branch is None and (least := _least_damped(state)):
         critical = complex(least["real"], least["imag"])
         found = found[np.argsort(abs(found - critical))]
     return {

@@ -32,6 +32,8 @@ def open_ui(arguments: list[str]) -> None:
     if uri.startswith(("http:", "https:")):
         console.say(f"This study is tracked on a server: open {uri}")
         return
+    if ":***@" in uri:
+        raise InputError(f"the password of {uri} is not stored; give the whole URI with uri=")
     if uri.startswith("sqlite:///") and not Path(uri.removeprefix("sqlite:///")).is_file():
         raise InputError(f"there is no MLflow database at {uri}")
     with socket.socket() as probe:

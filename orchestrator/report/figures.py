@@ -18,6 +18,7 @@ from solvers.dynamics.simulation import Response
 BLUE, ORANGE, GREY, RED = "#0072B2", "#E69F00", "#8A8F98", "#C0392B"
 PALETTE = [BLUE, ORANGE, "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#000000", "#B8A800"]
 MOST_BARS = 30
+CREATOR = "sssopf report"
 _STYLE: Any = {
     "text.parse_math": False,  # names come from users' files
     "axes.formatter.useoffset": False,
@@ -43,7 +44,7 @@ def _figure(columns: int = 1, height: float = 3.4, **options: Any) -> tuple[Figu
 @styled
 def save(figure: Figure, path: Path) -> bytes:
     image = io.BytesIO()
-    figure.savefig(image, format=path.suffix[1:], dpi=160)
+    figure.savefig(image, format=path.suffix[1:], dpi=160, metadata={"Creator": CREATOR})
     write_bytes(path, image.getvalue())
     return image.getvalue()
 

@@ -133,6 +133,10 @@ def write_report(folder: Path) -> list[Path]:
     has_study = (folder / "study.json").exists()
     if not (has_study or modes or screening):
         raise InputError(f"{folder} holds no study, modal analysis or screening")
+    # Figures of an earlier command would pass for this one's.
+    for path in folder.glob("figures/*.svg"):
+        if figures.CREATOR.encode() in path.read_bytes():
+            path.unlink()
     page = _Page(
         folder,
         title=(modes or screening or {}).get("case", ""),

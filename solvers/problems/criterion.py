@@ -10,6 +10,8 @@ from solvers.errors import InputError
 
 TOLERANCE = 1e-4
 """How far a verified abscissa (1/s) or damping ratio may miss its limit."""
+CLEARANCE = 2e-6
+"""Methods aim this far (1/s) inside a limit, so that a mode held at zero is one that decays."""
 ZERO = 1e-9
 """A mode this small has no damping, whichever side rounding put it on."""
 
@@ -50,9 +52,9 @@ class Criterion:
         """
         limits: list[tuple[str, complex, float]] = []
         if self.abscissa is not None:
-            limits.append(("abscissa", 1, self.abscissa))
+            limits.append(("abscissa", 1, self.abscissa - CLEARANCE))
         if self.damping is not None:
-            limits.append(("damping", complex(1, -self.damping / math.sqrt(1 - self.damping**2)), 0.0))
+            limits.append(("damping", complex(1, -self.damping / math.sqrt(1 - self.damping**2)), -CLEARANCE))
         return limits
 
     def excess(self, modes: Complexes) -> Floats:
