@@ -35,7 +35,8 @@ def li() -> None:
     rows = [[r["config"]["stability"]["abscissa"], figure(r), outputs(r)] for r in results("study=margins")]
     table("wscc9", ["abscissa", "$/h", "MW"], rows)
     by_size = defaultdict(list)
-    for run in results("study=sample_sizes", "seed=range(0,20)"):
+    more_seeds = results("study=sample_sizes", "method.samples=30", "seed=range(5,20)")
+    for run in results("study=sample_sizes") + more_seeds:
         by_size[run["config"]["method"]["samples"]].append(run)
     rows = [over_seeds(f"`ne39`, {size} samples", runs, 214.3) for size, runs in by_size.items()]
     rows.append(over_seeds("`ieee118`, 30 samples", results("study=reproducibility"), 130_160))
@@ -47,13 +48,15 @@ def li() -> None:
 
 
 def zarate_minano() -> None:
-    for name, shown in (("ne39_stressed", None), ("ieee145", "67-124 102-117 119-130 119-131 121-125".split())):
+    for name, shown in (("ne39_stressed", None), ("ieee145", ["67-124", "102-117", "119-130", "119-131", "121-125"])):
         found = screen(load_case(name))
         chosen = [c for c in found.contingencies if (c.outage.name in shown if shown else c.selected)]
         table(name, ["outage", "margin", "mode"], [[c.outage.name, f"{c.loading_margin:.4f}", c.mode] for c in chosen])
         margins = [c.loading_margin for c in found.contingencies if c.loading_margin is not None]
         counts = [sum(getattr(c, flag) for c in found.contingencies) for flag in ("selected", "failed")]
-        print(f"\n{len(found.contingencies)} screened; selected and failed {counts}; median margin {median(margins):.4f}")
+        print(
+            f"\n{len(found.contingencies)} screened; selected and failed {counts}; median margin {median(margins):.4f}"
+        )
     rows = []
     for run in results("study=redispatch") + results("study=redispatch_145"):
         shed = 100 * sum(bus.pd for bus in load_case(run["case"]).buses) - sum(run["states"][0]["pd_mw"])
@@ -67,9 +70,16 @@ def condren_and_yang() -> None:
     rows = []
     for run in results("study=welfare") + results("study=expected_security") + results("study=min_shift"):
         config = run["config"]
-        what = [config["problem"]["name"], config["method"]["name"], config["method"].get("order", ""), config["stability"]]
+        what = [
+            config["problem"]["name"],
+            config["method"]["name"],
+            config["method"].get("order", ""),
+            config["stability"],
+        ]
         rows.append([*what, figure(run), run["iterations"], run["stability_prices"], outputs(run)])
-    table("Markets and shifts", ["problem", "method", "order", "limits", "objective", "iterations", "price", "MW"], rows)
+    table(
+        "Markets and shifts", ["problem", "method", "order", "limits", "objective", "iterations", "price", "MW"], rows
+    )
 
 
 if __name__ == "__main__":

@@ -28,4 +28,7 @@ def test_a_format_1_study_opens_with_every_verb(study, tmp_path):
 
 
 def test_a_format_1_study_resumes(study):
-    assert "1 of 1 runs are finished" in sssopf("run", "case=wscc9", "stability.abscissa=-0.3", f"out={study}", *BARE).stdout
+    assert (
+        "1 of 1 runs are finished"
+        in sssopf("run", "case=wscc9", "stability.abscissa=-0.3", f"out={study}", *BARE).stdout
+    )

@@ -58,9 +58,7 @@ class LinearCuts(Method):
             with context.stopwatch.step("sensitivities"):
                 cuts |= {c.state: self._cut(context, reading, c) for c in reading.worst if c.value > FEASIBLE}
             with context.stopwatch.step("subproblem"):
-                signed = _solve_with(problem, cuts, answer.z, signs=True)
-                # With the balancing generator at a limit, the signs can forbid every move.
-                answer = signed if signed.solved else _solve_with(problem, cuts, answer.z, signs=False)
+                answer = _solve_or_relax(problem, cuts, answer.z)
             if not answer.solved:
                 advice = "no dispatch meets the cuts; try a smaller method.step, or method=trust_region"
                 return Solution(best[1], "not_converged", iteration, advice)
@@ -90,6 +88,15 @@ class LinearCuts(Method):
         sensitivities[abs(sensitivities) < self.negligible * usable.max()] = 0
         smallest = usable[(sensitivities != 0) & (usable > 0)].min(initial=1.0)
         return _Cut(point.pg, sensitivities, self.step * smallest)
+
+
+def _solve_or_relax(problem: Problem, cuts: dict[int, _Cut], start: Floats) -> Answer:
+    """Near the generators' limits, the signs can forbid every move, and the step can be too long."""
+    for share, signs in ((1, True), (1, False), (0.25, False), (0.05, False)):
+        shortened = {k: replace(cut, required=share * cut.required) for k, cut in cuts.items()}
+        if (answer := _solve_with(problem, shortened, start, signs)).solved:
+            break
+    return answer
 
 
 def _solve_with(problem: Problem, cuts: dict[int, _Cut], start: Floats, signs: bool) -> Answer:
