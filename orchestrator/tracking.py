@@ -20,6 +20,7 @@ from orchestrator.provenance import without_password
 from orchestrator.schema import TrackingConfig
 from orchestrator.store import Record, Store
 from orchestrator.sweep import flatten
+from solvers.errors import InputError
 
 _FOLDER, _KEY, _STAMP, _PARENT = "sssopf.folder", "sssopf.key", "sssopf.finished", "mlflow.parentRunId"
 _ENDED = ("FINISHED", "FAILED")
@@ -71,6 +72,8 @@ class Tracker:
         if chosen and chosen.startswith("sqlite:///"):
             chosen = f"sqlite:///{Path(chosen.removeprefix('sqlite:///')).resolve()}"
         self.uri = chosen or default_uri(store.folder)
+        if config.enabled and not chosen and (misread := re.search(r"\?|%[0-9a-fA-F]{2}", self.uri)):
+            raise InputError(f"a database URI cannot hold the {misread[0]} in {store.folder.resolve()}: change out")
         self._folder_id = store.identify(chosen and without_password(chosen)) if config.enabled else ""
         self._client: Any = None
         self._known: dict[str, Any] = {}

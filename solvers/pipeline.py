@@ -18,7 +18,7 @@ from solvers.methods.ipopt import load_ipopt, plain_solution, solve_plain
 from solvers.methods.method import Context, Iteration, Method, Solution
 from solvers.methods.monitor import Monitor
 from solvers.methods.pinned import pinned_mode
-from solvers.preconditions import require_dynamics, require_power_flow
+from solvers.preconditions import require_dynamics, require_holdable_voltages, require_power_flow
 from solvers.problems.cost import cost
 from solvers.problems.criterion import Criterion
 from solvers.problems.economics import intact_probability, require_costs
@@ -60,6 +60,8 @@ class Job:
             require_costs(case)
         if isinstance(problem, MinShift | Redispatch):
             require_power_flow(case)
+        if isinstance(problem, MinShift):
+            require_holdable_voltages(case)
         if isinstance(problem, Welfare | ExpectedSecurity):
             _require_sound_benefits(case)
         if isinstance(problem, ExpectedSecurity | Redispatch):

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from solvers import Perturbation, load_case, solve
+from solvers import InputError, Perturbation, load_case, solve
 from solvers.evaluator import InProcess
 from solvers.grid.network import Network
 from solvers.grid.power_flow import PowerFlow, power_flow
@@ -42,3 +42,8 @@ def test_the_predictions_error_falls_one_power_faster_than_its_order(order):
 
     errors = np.array([error(step) for step in (0.08, 0.04, 0.02, 0.01)])
     assert np.log2(errors[:-1] / errors[1:]) == pytest.approx([order + 1] * 3, abs=0.15)
+
+
+def test_a_voltage_held_outside_its_limits_is_refused():
+    with pytest.raises(InputError, match=r"bus 60 at 1\.137"):
+        solve(load_case("ieee145"), "min_shift", damping=0.03)

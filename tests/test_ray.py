@@ -178,9 +178,11 @@ from orchestrator.executors.tasks import Failure, Task
 from orchestrator.schema import ExecutorConfig
 from solvers import load_case
 
+tally = sys.argv[1]
+
 def work(case, item, evaluator, progress):
     if item == "crash":
-        open(sys.argv[1], "a").write("x")
+        open(tally, "a").write("x")
         os._exit(1)
     return time.sleep(600) if item == "hang" else len(case.buses) / item
 

@@ -133,6 +133,12 @@ def test_a_newer_format_is_refused_and_not_overwritten(tmp_path):
     assert path.read_text() == '{"format": 2}'
 
 
+@pytest.mark.parametrize("name", ["why?", "a%41"])
+def test_a_folder_that_a_database_uri_would_misread_is_refused(tmp_path, name):
+    assert "change out" in sssopf("run", "case=wscc9", f"out='{tmp_path / name}'", expect=2).stderr
+    assert [path.name for path in tmp_path.iterdir()] == [name]
+
+
 def test_two_drivers_on_one_folder_are_kept_apart(tmp_path):
     with Store(tmp_path).locked():
         assert "in use by another" in sssopf(*QUICK, f"out={tmp_path}", expect=2).stderr
