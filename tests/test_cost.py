@@ -58,6 +58,15 @@ def test_wscc9_margins(method, abscissa):
     assert result.abscissa <= abscissa + 1e-4
 
 
+@pytest.mark.parametrize("abscissa", [-0.499, -0.500001, -0.51, -0.52])
+def test_interior_point_passes_modes_that_merge_inside_the_limit(abscissa):
+    ours, other = (
+        solve(load_case("wscc9"), "cost", way, abscissa=abscissa) for way in ("interior_point", "trust_region")
+    )
+    assert ours.status == "solved"
+    assert ours.objective == pytest.approx(other.objective, rel=1e-5)
+
+
 @pytest.mark.parametrize(
     ("name", "abscissa", "method", "most"),
     [

@@ -1,5 +1,6 @@
 """Condren: the critical eigenvalues as constraints inside an interior-point method, with exact derivatives."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -22,6 +23,9 @@ from solvers.settings import choice, setting
 
 # The limits may be missed, at this price, so that an unreachable margin still has an answer.
 PENALTY = 1e3
+# In 1/s. A row levels off from this far inside its limit, so that modes which merge further in leave it smooth.
+DEPTH, BEND = 0.05, 0.02
+OPTIONS = COLD | {"mu_strategy": "monotone", "mu_init": 1e-3, "alpha_for_y": "min-dual-infeas"}
 
 
 @dataclass(kw_only=True)
@@ -39,7 +43,7 @@ class InteriorPoint(Method):
             return start
         plain, reading = start
         rows = _EigenvalueRows(context, self.modes, reading)
-        options = COLD | {"max_iter": self.max_iterations, "mu_strategy": "monotone", "mu_init": 1e-3}
+        options = OPTIONS | {"max_iter": self.max_iterations}
         with context.stopwatch.step("subproblem"):
             answer = Subproblem(problem, rows.build, options).solve(problem, plain.z, penalty=PENALTY)
         if rows.interruption:
@@ -87,15 +91,19 @@ class _EigenvalueRows:
         upper = sparse.triu(blocks, format="csc").sorted_indices()
         places = upper.indices, np.repeat(np.arange(width), np.diff(upper.indptr))
         pattern = ca.Sparsity(width, width, upper.indptr.tolist(), upper.indices.tolist())
-        values = self._callback(lambda at: np.array([c.value for c in self.constraints(at)]), [width], len(columns))
-        slopes = self._callback(
-            lambda at: np.concatenate([c.gradient for c in self.constraints(at)]), [width], sum(map(len, columns))
-        )
+        values = self._callback(self._values, [width], len(columns))
+        slopes = self._callback(self._slopes, [width], sum(map(len, columns)))
         hessian = self._callback(
             lambda at, weights: self._hessian(at, weights)[places], [width, len(columns)], upper.nnz
         )
         jacobian = row_matrix(slopes(z), columns, width)
         return Rows(ca.MX(0, 1), values(z), jacobian, lambda weights: ca.MX(pattern, hessian(z, weights)))
+
+    def _values(self, z: Floats) -> Floats:
+        return np.array([_levelled(c.value)[0] for c in self.constraints(z)])
+
+    def _slopes(self, z: Floats) -> Floats:
+        return np.concatenate([_levelled(c.value)[1] * c.gradient for c in self.constraints(z)])
 
     def _hessian(self, z: Floats, weights: Floats) -> Floats:
         """Ipopt asks for this once in each iteration."""
@@ -111,9 +119,13 @@ class _EigenvalueRows:
                 )
                 assert pairs is not None
                 for constraint, weight in zip(constraints, weights):
-                    if constraint.state == k and abs(weight) > 1e-7:
+                    _, slope, bend = _levelled(constraint.value)
+                    if constraint.state == k and abs(weight * slope) > 1e-7:
                         second = curvature(pencil, pairs, constraint.mode, state.to_point.toarray())
-                        total[np.ix_(state.columns, state.columns)] += weight * (constraint.weight * second).real
+                        total[np.ix_(state.columns, state.columns)] += weight * (
+                            slope * (constraint.weight * second).real
+                            + bend * np.outer(constraint.gradient, constraint.gradient)
+                        )
         return total
 
     def _callback(self, function: Callable[..., Floats], inputs: list[int], size: int) -> Any:
@@ -130,6 +142,14 @@ class _EigenvalueRows:
 
         self._callbacks.append(_Callback(guarded, inputs, size))
         return self._callbacks[-1]
+
+
+def _levelled(value: float) -> tuple[float, float, float]:
+    """A row's value and its first two derivatives by the constraint's value, whose sign it keeps."""
+    if value >= -DEPTH:
+        return value, 1.0, 0.0
+    level = math.tanh((value + DEPTH) / BEND)
+    return BEND * level - DEPTH, 1 - level**2, -2 * level * (1 - level**2) / BEND
 
 
 class _Callback(ca.Callback):  # type: ignore[misc]
