@@ -9,7 +9,7 @@ from solvers.dynamics.simulation import Disturbance, ringdown, simulate
 from solvers.grid.power_flow import power_flow
 
 
-@pytest.mark.parametrize(("name", "bus"), [("wscc9", 5), ("ne39", 39), ("kundur", 8)])
+@pytest.mark.parametrize(("name", "bus"), [("wscc9", 5), ("ne39", 32), ("ne39", 39), ("kundur", 8)])
 def test_the_response_shows_the_critical_mode(name, bus):
     case = kundur() if name == "kundur" else load_case(name)
     state = solve(case, abscissa=-0.2).states[0] if name == "ne39" else modal_analysis(case)

@@ -48,7 +48,8 @@ def simulate(case: Case, outage: Outage | None, point: Point, disturbance: Distu
         equations -= spread(ca.DM(step), [dae.theta[case.position[bus]]], dae.size)
     system = {"x": states, "z": algebraic, "ode": equations[:count], "alg": equations[count:]}
     times = np.linspace(0, seconds, math.ceil(seconds * SAMPLES_PER_SECOND) + 1)
-    options = {"abstol": 1e-10, "reltol": 1e-9, "max_num_steps": 20_000, "linear_solver": "csparse", "expand": True}
+    # A small step moves speeds by about 1e-7, and any looser tolerance hides weak modes from `ringdown` in noise.
+    options = {"abstol": 1e-12, "reltol": 1e-11, "max_num_steps": 20_000, "linear_solver": "csparse", "expand": True}
     rest = dae.rest(x)
     try:
         with contextlib.redirect_stderr(io.StringIO()):
