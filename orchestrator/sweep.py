@@ -140,9 +140,10 @@ def _expand(overrides: list[Override], search: list[str], first: DictConfig | No
     `first` is the first run's config, if that is composed already.
     """
     loader = GlobalHydra.instance().config_loader()
-    axes = [_parse(_choices(override)) for override in overrides]
-    if math.prod(map(len, axes)) > MAX_RUNS:
+    choices = [_choices(override) for override in overrides]
+    if math.prod(map(len, choices)) > MAX_RUNS:
         raise InputError(f"the sweep has more than {MAX_RUNS:,} runs")
+    axes = [_parse(each) for each in choices]
     swept = [k for k, axis in enumerate(axes) if len(axis) > 1]
     for key in (overrides[k].key_or_group for k in swept):
         if key.split(".")[0] not in RUN_KEYS:

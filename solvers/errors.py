@@ -6,6 +6,10 @@ from collections.abc import Sequence
 class InputError(ValueError):
     """A file, case or setting cannot be used. The message names the cause, in one line."""
 
+    def __init__(self, message: str) -> None:
+        # Messages quote users' files, which may hold line breaks and terminal escapes.
+        super().__init__("".join(c if c.isprintable() else repr(c)[1:-1] for c in message))
+
 
 class NumericalError(ArithmeticError):
     """A computation has no answer at this point, such as a power flow that diverges."""

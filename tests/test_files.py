@@ -73,10 +73,11 @@ def test_encodings(read, name, save):
         ("costs.csv", COSTS.replace(",", ";").replace(".", ",")),
         ("costs.csv", "Costs, as of March\n\n" + COSTS.upper() + ",,,,,\n"),
         ("costs.csv", COSTS.replace(",", "\t")),
+        ("costs.csv", COSTS.replace("\n", ',"two,\nlines"\n').replace('mw,"two,\nlines"', "mw,remarks")),
         ("costs.csv", re.sub(r"(\d+)\.(\d+)", r'"\1,\2"', COSTS)),
         ("costs.csv", COSTS.replace("\n", ",x\n").replace("mw,x", "mw,remarks").replace(",1,", ",1.0,")),
     ],
-    ids=range(15),
+    ids=range(16),
 )
 def test_other_spellings(read, name, content):
     assert content != CLEAN[name]
@@ -114,6 +115,8 @@ def test_other_spellings(read, name, content):
         ("grid.m", MATPOWER.replace("21.7", "", 1), r"line 32: mpc.bus has 12 values here, 13 above"),
         ("grid.m", MATPOWER + "mpc.baseMVA = 10;", r"mpc.baseMVA is given a second time"),
         ("costs.csv", COSTS.replace("12.5", "12,5"), r"line 2: has 7 cells"),
+        ("costs.csv", 'bus,c1,remarks\n1,12,"old\n2,13,new\n', r"line 2: a quote is opened and not closed"),
+        ("costs.csv", 'bus,c1\n1,"12\n\x1b3"\n', r"line 2, column c1: .*12\\n\\x1b3"),
         ("costs.csv", COSTS.replace("12.5", ""), r"line 2: c1 is missing"),
         ("costs.csv", COSTS.replace("ramp_mw", "ramp_mv"), r"did you mean ramp_mw"),
         ("costs.csv", "bus;c1\n1;1.234\n", r"line 2, column c1: '1.234' is ambiguous"),

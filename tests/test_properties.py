@@ -1,12 +1,13 @@
 """Seeded property tests."""
 
 import re
+import shutil
 from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from support import KUNDUR_RAW
 from test_files import CLEAN
@@ -137,9 +138,8 @@ def test_a_mangled_file_is_refused_or_valid(tmp_path_factory, name, edits):
     victim=st.sampled_from(["case.toml", "buses.csv", "branches.csv", "generators.csv", "dynamics/DC1.csv"]),
     edits=EDITS,
 )
+@example(victim="case.toml", edits=[(0.71875, "token", "1e300")])
 def test_a_mangled_folder_is_refused_or_valid(tmp_path_factory, victim, edits):
-    import shutil
-
     folder = shutil.copytree(
         bundled_cases()["wscc9_market"], tmp_path_factory.getbasetemp() / "case", dirs_exist_ok=True
     )

@@ -21,7 +21,8 @@ class Curve:
 
     @staticmethod
     def polynomial(per_mw: list[float], base_mva: float) -> Curve:
-        return Curve(coefficients=tuple(c * base_mva**power for power, c in enumerate(per_mw)))
+        # Unlike a power, a product overflows to infinity, which the case's checks refuse by name.
+        return Curve(coefficients=tuple(math.prod([c, *[base_mva] * power]) for power, c in enumerate(per_mw)))
 
     @property
     def segments(self) -> list[tuple[float, float]]:

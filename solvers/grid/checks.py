@@ -25,8 +25,9 @@ def check_case(case: Case, place: str) -> None:
 
 
 def _faults(case: Case) -> Iterator[str]:
-    if not (0 < case.base_mva < math.inf and 0 < case.frequency < math.inf):
-        yield f"the base of {case.base_mva} MVA and the frequency of {case.frequency} Hz must be positive"
+    for name, value, unit in (("base", case.base_mva, "MVA"), ("frequency", case.frequency, "Hz")):
+        if not 1e-6 <= value <= 1e6:
+            yield f"the {name} of {value} {unit} must lie between 1e-6 and 1e6"
     for kind, keys in [
         ("bus", [str(bus.number) for bus in case.buses]),
         ("generator", [generator.label for generator in case.generators]),
@@ -55,6 +56,8 @@ def _finite(*values: float) -> bool:
 def _bus_faults(bus: Bus) -> Iterator[str]:
     if not _finite(bus.vm, bus.va, bus.pd, bus.qd, bus.gs, bus.bs):
         yield "has a voltage, load or shunt that is not a finite number"
+    if not _finite(*(bus.benefit.coefficients if bus.benefit else ()), bus.interruption_cost or 0):
+        yield "has a benefit or an interruption cost that is not a finite number"
     if not (0 <= bus.v_min <= bus.v_max and bus.v_max > 0):
         yield f"has voltage limits from {bus.v_min} to {bus.v_max}"
     if bus.vm <= 0:

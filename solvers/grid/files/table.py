@@ -61,18 +61,21 @@ def read_table(path: Path, key: str, columns: Collection[str], notes: list[str])
         raise InputError(f"{path}, line {start + 1}: a column is named twice")
     width = header.index(named[-1]) + 1
     reader = csv.reader(io.StringIO("\n".join(lines[start + 1 :])), delimiter=separator, skipinitialspace=True)
-    rows = []
+    rows, line = [], start + 2
     try:
         for cells in reader:
             cells = [cell.strip() for cell in cells]
-            place = f"{path}, line {start + 1 + reader.line_num}"
+            place, line = f"{path}, line {line}", start + 2 + reader.line_num
+            # A remark may run over several lines, but one that holds a whole row has swallowed it.
+            if any(rest.count(separator) >= width - 1 for cell in cells for rest in cell.split("\n")[1:]):
+                raise InputError(f"{place}: a quote is opened and not closed")
             if not any(cells) or cells[0].startswith("#"):
                 continue
             if len(cells) < width or any(cell for k, cell in enumerate(cells) if k >= width or not header[k]):
                 raise InputError(f"{place}: has {len(cells)} cells, which do not fit the header's {len(named)}")
             rows.append(Row(place, {name: cell for name, cell in zip(header, cells) if cell and name in known}, header))
     except csv.Error as error:
-        raise InputError(f"{path}, line {start + 1 + reader.line_num}: {error}") from error
+        raise InputError(f"{path}, line {line}: {error}") from error
     _settle_decimal_mark(rows, separator)
     return rows
 
