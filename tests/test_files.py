@@ -3,6 +3,7 @@
 import re
 import shutil
 from dataclasses import replace
+from itertools import count
 
 import pytest
 from support import ANDES, GENROU, KUNDUR_DYR, KUNDUR_RAW, PGLIB, kundur, spectrum, write_dyr
@@ -77,7 +78,7 @@ def test_encodings(read, name, save):
         ("costs.csv", re.sub(r"(\d+)\.(\d+)", r'"\1,\2"', COSTS)),
         ("costs.csv", COSTS.replace("\n", ",x\n").replace("mw,x", "mw,remarks").replace(",1,", ",1.0,")),
     ],
-    ids=range(16),
+    ids=count(),
 )
 def test_other_spellings(read, name, content):
     assert content != CLEAN[name]
@@ -125,7 +126,7 @@ def test_other_spellings(read, name, content):
         ("grid.raw", b"\x00\x01\x02" * 9 + b"x" * 99, r"is not a text file"),
         ("grid.txt", "hello", r"is not a MATPOWER"),
     ],
-    ids=range(27),
+    ids=count(),
 )
 def test_damage_is_named_with_its_place(read, name, content, cause):
     with pytest.raises(InputError, match=cause) as refusal:
@@ -155,7 +156,7 @@ def test_damage_is_named_with_its_place(read, name, content, cause):
             ["FACTS"],
         ),
     ],
-    ids=range(6),
+    ids=count(),
 )
 def test_what_is_not_modelled_is_refused_or_on_request_noted(read, name, content, listed):
     with pytest.raises(InputError, match=r"case\.skip_unknown=true") as refusal:
@@ -265,7 +266,7 @@ def test_piecewise_costs_from_a_table(read):
 @pytest.mark.parametrize(
     "source",
     [ANDES / "wscc9/wscc9_3wxfr.raw", ANDES / "npcc/npcc.raw", ANDES / "matpower/case300.m", "ieee145"],
-    ids=range(4),
+    ids=count(),
 )
 def test_a_written_case_reads_back_to_the_same_power_flow(tmp_path, source, suffix):
     case = load_case(source)
