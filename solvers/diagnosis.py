@@ -1,4 +1,4 @@
-"""Words for a dispatch that is not stable enough: how far it got, which mode limits it, and whose that is."""
+"""Words for a solve that falls short: how far it got, which limit or mode stands in the way, and whose that is."""
 
 import math
 from dataclasses import dataclass
@@ -7,8 +7,12 @@ import numpy as np
 
 from solvers.dynamics.device import Device
 from solvers.dynamics.modes import Mode
+from solvers.errors import some
+from solvers.grid.case import Case
+from solvers.grid.network import Network
+from solvers.grid.power_flow import power_flow
 from solvers.problems.criterion import Criterion, damping_ratios
-from solvers.verify import CheckedState
+from solvers.verify import CheckedState, limit_faults
 
 
 @dataclass(frozen=True)
@@ -34,6 +38,15 @@ def limiting_mode(states: list[CheckedState], criterion: Criterion) -> Limiting 
 
 def mode_near(state: CheckedState, value: complex) -> Limiting:
     return Limiting(state, state.modes[int(np.argmin(abs(state.eigenvalues - value)))])
+
+
+def no_dispatch(case: Case, faults: list[str], from_own_flow: bool) -> list[str]:
+    """For a problem that has no answer even without the criterion, so that relaxing it would not help."""
+    findings = ["no dispatch was found within the power flow's own limits, stability apart"]
+    if from_own_flow and (exceeded := list(limit_faults(Network(case), power_flow(case)))):
+        reactive = ", or set case.enforce_q_limits=true" if any("Mvar" in fault for fault in exceeded) else ""
+        findings.append(f"Already in the case's own power flow, {some(exceeded, 3)}: widen those limits{reactive}")
+    return [*findings, f"Where the search stopped, {some(faults, 3)}"]
 
 
 def shortfall(states: list[CheckedState], criterion: Criterion, limiting: Limiting, pinned: bool) -> str:

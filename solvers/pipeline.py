@@ -7,7 +7,7 @@ from functools import lru_cache
 from threadpoolctl import threadpool_limits
 
 from solvers.arrays import Floats
-from solvers.diagnosis import limiting_mode, mode_near, shortfall
+from solvers.diagnosis import limiting_mode, mode_near, no_dispatch, shortfall
 from solvers.dynamics.modes import MOST_VIOLATED
 from solvers.errors import InputError, some
 from solvers.evaluator import Evaluator, InProcess
@@ -158,17 +158,20 @@ class _Run:
     def conclude(self, problem: Problem, solution: Solution, states: list[CheckedState], faults: list[str]) -> Result:
         criterion, findings = problem.criterion, [some(faults, 3)] if faults else []
         limiting = limiting_mode(states, criterion)
-        if self.monitor and limiting and any(criterion.violated(state.eigenvalues).any() for state in states):
+        seconds, steps = self.stopwatch.total(), dict(self.stopwatch.seconds)
+        plain_objective, plain_states = _plain_optimum(self.plain) if criterion else (None, [])
+        if faults and solution.outcome != "converged" and plain_objective is None:
+            from_own_flow = isinstance(self.job.problem, MinShift | Redispatch)
+            findings = no_dispatch(problem.case, faults, from_own_flow)
+        elif self.monitor and limiting and any(criterion.violated(state.eigenvalues).any() for state in states):
             pinned = None if faults else pinned_mode(self.monitor.read(solution.z, MOST_VIOLATED))
             limiting = mode_near(states[pinned.state], pinned.eigenvalue) if pinned else limiting
             findings.append(shortfall(states, criterion, limiting, pinned is not None))
         status, message = self.verdict(solution, findings)
-        seconds, steps = self.stopwatch.total(), dict(self.stopwatch.seconds)
         if limiting and not problem.criterion and limiting.mode.value.real > 1e-6:
             self.warnings.append(
                 f"this dispatch is unstable{limiting.state.where}; set stability.abscissa or stability.damping"
             )
-        plain_objective, plain_states = _plain_optimum(self.plain) if problem.criterion else (None, [])
         priced = status == "solved" and solution.multipliers is not None
         return Result(
             case=problem.case,

@@ -186,3 +186,11 @@ def test_a_real_mode_held_by_a_damping_limit_ends_on_the_stable_side():
     assert result.plain_states[0].modes[0].value.real > 0.01
     assert result.status == "solved"
     assert result.states[0].modes[0].value.imag == 0 and -1e-5 < result.abscissa < 0
+
+
+def test_limits_that_no_dispatch_meets_are_not_blamed_on_stability():
+    case = load_case("wscc9")
+    case = replace(case, buses=tuple(replace(bus, v_min=1.05) if bus.number == 5 else bus for bus in case.buses))
+    result = solve(case, "min_shift", damping=0.2)
+    assert result.status != "solved" and "stability.damping" not in result.message
+    assert "own power flow, bus 5 is at 0.9956" in result.message

@@ -168,7 +168,7 @@ def plain_solution(answer: Answer) -> Solution:
     if answer.solved:
         return Solution(answer.z, "converged", answer.iterations, multipliers=answer.multipliers)
     if answer.status in ("Infeasible_Problem_Detected", "Not_Enough_Degrees_Of_Freedom"):
-        advice = "no dispatch was found within the power flow's own limits; check loads, ratings and generator limits"
+        advice = "Ipopt finds the limits in conflict; check loads, ratings and generator limits"
         return Solution(answer.z, "infeasible", answer.iterations, advice)
     advice = f"Ipopt ended the plain OPF with {answer.status}; check the case's limits and impedances"
     return Solution(answer.z, "not_converged", answer.iterations, advice)
