@@ -4,13 +4,14 @@ import hashlib
 import json
 import platform
 import re
-from functools import cache
+from functools import cache, lru_cache
 from importlib import metadata
 from pathlib import Path
 
 import solvers
 from orchestrator.schema import RUN_KEYS, Resolved
 from solvers.grid.case import Case
+from solvers.grid.snapshot import to_json
 
 NUMERICAL_PACKAGES = ("sssopf", "numpy", "scipy", "casadi", "cvxpy", "piqp")
 """Those that decide a result, and so must be the same on every worker."""
@@ -18,7 +19,13 @@ NUMERICAL_PACKAGES = ("sssopf", "numpy", "scipy", "casadi", "cvxpy", "piqp")
 
 def run_key(config: Resolved, case: Case) -> str:
     deciding = {key: config[key] for key in RUN_KEYS}
-    return digest(json.dumps([deciding, case.digest], sort_keys=True))
+    return digest(json.dumps([deciding, _rounded_digest(case)], sort_keys=True))
+
+
+@lru_cache(maxsize=16)
+def _rounded_digest(case: Case) -> str:
+    """Another release or machine may read the same files with other last bits, and must still resume the study."""
+    return digest(json.dumps(json.loads(to_json(case), parse_float=lambda text: f"{float(text):z.12g}")))
 
 
 def digest(text: str) -> str:
