@@ -3,15 +3,14 @@
 import os
 
 ONE_THREAD = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1", "MKL_NUM_THREADS": "1"}
+RAY_ON_LOOPBACK = {"RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0"}
+"""Without it, Ray finds its own address by way of a public one, and listens there."""
 
 
-def quieten_ray(embedded: bool) -> None:
+def quieten_ray() -> None:
     """Call before importing Ray."""
     os.environ.update(RAY_USAGE_STATS_ENABLED="0", RAY_ENABLE_UV_RUN_RUNTIME_ENV="0")
     os.environ.setdefault("RAY_ACCEL_ENV_VAR_OVERRIDE_ON_ZERO", "0")
-    if embedded:
-        # Binds loopback, where Ray would find its own address by way of a public one.
-        os.environ["RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER"] = "0"
 
 
 def quieten_mlflow() -> None:

@@ -3,12 +3,12 @@ import os
 import pytest
 from hypothesis import settings
 
-from orchestrator.environment import ONE_THREAD, quieten_mlflow, quieten_ray
+from orchestrator.environment import ONE_THREAD, RAY_ON_LOOPBACK, quieten_mlflow, quieten_ray
 
-os.environ.update(ONE_THREAD)
+os.environ.update(ONE_THREAD | RAY_ON_LOOPBACK)
 os.environ.pop("MLFLOW_TRACKING_URI", None)
 quieten_mlflow()
-quieten_ray(embedded=True)
+quieten_ray()
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
 

@@ -77,27 +77,26 @@ def test_a_sweep_on_actors_equals_the_local_one(tmp_path, undisturbed, workers):
     assert len(answers(tmp_path)) == 3 and answers(tmp_path).items() <= undisturbed.items()
 
 
+SAMPLES = ["case=ne39", "method=sqp_gs", "stability.abscissa=-0.2", "seed=3"]
+STATES = ["case=ne39_stressed", "problem.loading_margin=0.07", "stability.abscissa=0"]
+
+
 @pytest.mark.parametrize(
-    "run",
-    [
-        ["case=ne39", "method=sqp_gs", "stability.abscissa=-0.2", "seed=3"],
-        ["case=ne39_stressed", "problem.loading_margin=0.07", "stability.abscissa=0"],
-    ],
-    ids=["samples", "states"],
+    ("run", "killed"), [(SAMPLES, False), (STATES, False), (SAMPLES, True)], ids=["samples", "states", "helper killed"]
 )
-def test_one_run_shared_by_two_actors_equals_the_local_one(tmp_path, run):
+def test_one_run_shared_by_two_actors_equals_the_local_one(tmp_path, run, killed):
     sssopf("run", *run, *BARE, "executor=local", f"out={tmp_path / 'local'}")
     driver = start("run", *run, *BARE, "executor=ray", "executor.workers=2", f"out={tmp_path / 'ray'}")
 
-    def helper_is_working():
+    def working_helpers():
         assert driver.poll() is None, "no helper was seen"
         with suppress(psutil.NoSuchProcess):
-            return any(
-                " ".join(p.cmdline()).startswith("ray::Worker.map")
-                for p in psutil.Process(driver.pid).children(recursive=True)
-            )
+            children = psutil.Process(driver.pid).children(recursive=True)
+            return [child for child in children if " ".join(child.cmdline()).startswith("ray::Worker.map")]
 
-    wait_until(helper_is_working)
+    (helper,) = wait_until(working_helpers)
+    if killed:
+        helper.kill()
     finish(driver)
     assert answers(tmp_path / "ray") == answers(tmp_path / "local")
 
@@ -131,6 +130,22 @@ def test_a_kill_in_mid_sweep_loses_and_doubles_nothing(tmp_path, cluster, undist
     assert len(result_files(folder)) < 10
     finish(start(*command) if victim == "driver" else driver)
     assert_whole(folder, undisturbed)
+
+
+EMBED_JOIN_EMBED = """
+import sys
+from orchestrator import run_study
+for seed, executor in enumerate(["executor.workers=1", f"executor.address={sys.argv[1]}", "executor.workers=1"]):
+    (result,) = run_study(["case=wscc9", f"seed={seed}", "executor=ray", executor, "tracking=none", "report=false"])
+    assert result["status"] == "solved"
+"""
+
+
+def test_one_program_can_use_an_embedded_ray_and_a_cluster_in_turn(tmp_path, cluster):
+    add_node(cluster)
+    command = [sys.executable, "-c", EMBED_JOIN_EMBED, cluster.address]
+    done = subprocess.run(command, capture_output=True, text=True, cwd=tmp_path, env=user_environment(), timeout=400)
+    assert done.returncode == 0, done.stderr
 
 
 def test_the_pool_takes_up_a_node_that_joins(tmp_path, cluster):

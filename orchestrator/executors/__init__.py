@@ -17,7 +17,7 @@ def choose_executor(config: ExecutorConfig, tasks: Sequence[Task]) -> Executor:
         raise InputError("executor=local joins no cluster: drop executor.address, or use executor=ray")
     if not tasks or config.name == "local" or (config.name == "auto" and not _ray_pays(config, tasks)):
         return LocalExecutor(config, tasks)
-    quieten_ray(embedded=config.address is None)
+    quieten_ray()
     from orchestrator.executors.pool import ActorPool
 
     return ActorPool(config, tasks)

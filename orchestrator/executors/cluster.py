@@ -12,8 +12,10 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 import ray
+from ray._private import ray_constants
+from ray._raylet import AuthenticationTokenLoader
 
-from orchestrator.environment import ONE_THREAD
+from orchestrator.environment import ONE_THREAD, RAY_ON_LOOPBACK
 from orchestrator.schema import ExecutorConfig
 from solvers.errors import InputError
 
@@ -28,6 +30,10 @@ def connected(config: ExecutorConfig) -> Iterator[None]:
         return
     with ExitStack() as cleanup:
         home = cleanup.enter_context(tempfile.TemporaryDirectory(prefix="sssopf-ray-", ignore_cleanup_errors=True))
+        # Ray would present the first token that it read to every later cluster.
+        forget_token = AuthenticationTokenLoader.instance().reset_cache
+        forget_token()
+        cleanup.callback(forget_token)
         cleanup.callback(ray.shutdown)
         on_terminate = signal.getsignal(signal.SIGTERM)
         if config.address:
@@ -46,12 +52,15 @@ def _start(workers: int | None, home: Path) -> None:
     token.parent.mkdir(mode=0o700)
     token.touch(mode=0o600)
     token.write_text(secrets.token_hex(32))  # Ray would make one too, and announce it
-    private = {"HOME": str(home), "PYTHONUSERBASE": site.getuserbase(), **ONE_THREAD}
+    private = {"HOME": str(home), "PYTHONUSERBASE": site.getuserbase(), **RAY_ON_LOOPBACK, **ONE_THREAD}
     before = {name: os.environ.get(name) for name in private}
     os.environ.update(private)
+    # Ray in this process read RAY_ON_LOOPBACK on import, which the calling program may have done long ago.
+    open_to_others, ray_constants.ENABLE_RAY_CLUSTER = ray_constants.ENABLE_RAY_CLUSTER, False
     try:
         ray.init(address="local", num_cpus=workers, num_gpus=0, include_dashboard=False, **_QUIET)
     finally:
+        ray_constants.ENABLE_RAY_CLUSTER = open_to_others
         for name, value in before.items():
             if value is None:
                 del os.environ[name]
