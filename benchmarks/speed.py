@@ -71,17 +71,22 @@ def others(data: Path | None) -> None:
 
 
 def actors(data: Path | None) -> None:
+    one_run = [*IEEE118, *BASELINE, "method.max_iterations=8"]
     work = {
-        "20 seeds of `sqp_gs` on `ne39`": ("run", TWENTY_SEEDS),
-        "screening `ieee145`": ("screen", ["case=ieee145"]),
-        "8 iterations of the baseline on `ieee118`": ("run", [*IEEE118, *BASELINE, "method.max_iterations=8"]),
+        "20 seeds of `sqp_gs` on `ne39`": ("run", TWENTY_SEEDS, REPEATS),
+        "screening `ieee145`": ("screen", ["case=ieee145"], REPEATS),
+        # Too short to even out the machine's noise by itself.
+        "8 iterations of the baseline on `ieee118`": ("run", one_run, 3 * REPEATS),
     }
 
     def rows() -> Iterator[Row]:
-        for what, (kind, overrides) in work.items():
-            rounds = [[measured("on_actors", kind, workers, *overrides) for workers in (1, 2)] for _ in range(REPEATS)]
-            one, two = (median(pair[k]["seconds"] for pair in rounds) for k in (0, 1))
-            yield [*compare(what, one, two), f"{max(each['megabytes'] for pair in rounds for each in pair):.0f}"]
+        for what, (kind, overrides, repeats) in work.items():
+            rounds = [[measured("on_actors", kind, workers, *overrides) for workers in (1, 2)] for _ in range(repeats)]
+            megabytes = f"{max(each['megabytes'] for pair in rounds for each in pair):.0f}"
+            parts = {what: "seconds"} | ({"their samples alone": "sampling"} if overrides is one_run else {})
+            for part, field in parts.items():
+                one, two = (median(pair[k][field] for pair in rounds) for k in (0, 1))
+                yield [*compare(part, one, two), megabytes]
 
     table("Two actors against one", ["work", "one (s)", "two (s)", "times as fast", "largest actor (MB)"], rows())
 
