@@ -2,7 +2,10 @@
 
 import signal
 import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 
+_SIGNALS = (signal.SIGINT, signal.SIGTERM)
 _interrupted = threading.Event()
 
 
@@ -13,10 +16,27 @@ def handle_interrupts() -> None:
             _interrupted.set()
             raise KeyboardInterrupt
 
-    for number in (signal.SIGINT, signal.SIGTERM):
+    for number in _SIGNALS:
         signal.signal(number, interrupt)
 
 
 def raise_if_interrupted() -> None:
     if _interrupted.is_set():
         raise KeyboardInterrupt
+
+
+@contextmanager
+def uninterrupted() -> Iterator[None]:
+    """Hold signals back until the block ends. A database client that is cut off in a write may not recover."""
+    held: list[int] = []
+    in_main = threading.current_thread() is threading.main_thread()
+    handlers = {number: handler for number in _SIGNALS if in_main and callable(handler := signal.getsignal(number))}
+    try:
+        for number in handlers:
+            signal.signal(number, lambda received, _: held.append(received))
+        yield
+    finally:
+        for number, handler in handlers.items():
+            signal.signal(number, handler)
+        for received in held:
+            signal.raise_signal(received)

@@ -16,6 +16,7 @@ from typing import Any
 from filelock import FileLock
 
 from orchestrator.environment import quieten_mlflow
+from orchestrator.interrupts import uninterrupted
 from orchestrator.provenance import without_password
 from orchestrator.schema import TrackingConfig
 from orchestrator.store import Record, Store
@@ -86,7 +87,7 @@ class Tracker:
 
     def __exit__(self, *error: object) -> None:
         if self._up and self._experiment and not self._closed:
-            with self._guarded():
+            with uninterrupted(), self._guarded():
                 self._end_running(self._search())
 
     def open(self, params: Record) -> None:
@@ -97,6 +98,9 @@ class Tracker:
         self._up = True
         with self._guarded():
             self._connect()
+        if not self._up:
+            return
+        with uninterrupted(), self._guarded():
             self._known = {run.data.tags.get(_KEY): run for run in self._search()}
             self._end_running(self._known.values())  # a driver that was killed could not
             if parent := self._known.get(self.key):
@@ -109,14 +113,14 @@ class Tracker:
     def log(self, children: Iterable[Child]) -> None:
         for child in children if self._up else ():
             if self._up and child.key not in self._logged:
-                with self._guarded():
+                with uninterrupted(), self._guarded():
                     self._log(child)
                     self._logged.add(child.key)
 
     def close(self, metrics: dict[str, float | None], files: Iterable[Path], succeeded: bool) -> None:
         if not self._up:
             return
-        with self._guarded():
+        with uninterrupted(), self._guarded():
             before = self._client.get_run(self._parent).data.metrics
             changed = {key: value for key, value in metrics.items() if before.get(key) != value}
             self._batch(self._parent, metrics=[(key, value, 0) for key, value in changed.items()], when=time.time())

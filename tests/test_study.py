@@ -292,3 +292,27 @@ def test_from_raw_and_dyr_to_a_verified_file(tmp_path):
     assert "exists already" in sssopf("export", "damped", "damped.raw", expect=2, cwd=tmp_path).stderr
     written = load_case(tmp_path / "damped.raw", dynamics=KUNDUR_DYR, loads="impedance")
     assert min(mode.damping for mode in modal_analysis(written).modes) == pytest.approx(0.045, abs=1e-5)
+
+
+CTRL_C_IN_A_WRITE = """
+import signal, sys
+from sqlalchemy import Engine, event
+from orchestrator import run_study
+
+@event.listens_for(Engine, "after_cursor_execute")
+def press(connection, cursor, statement, *_):
+    if statement.startswith("INSERT INTO metrics"):
+        signal.raise_signal(signal.SIGINT)
+
+try:
+    run_study(["case=wscc9", "seed=0,1", "executor=local", "report=false", "out=."])
+except KeyboardInterrupt:
+    sys.exit(130)
+"""
+
+
+def test_ctrl_c_in_a_database_write_lets_that_run_be_logged_whole(tmp_path):
+    done = subprocess.run([sys.executable, "-c", CTRL_C_IN_A_WRITE], cwd=tmp_path, capture_output=True, timeout=300)
+    assert done.returncode == 130, done.stderr
+    (parent,), (child,) = mlflow_runs(f"sqlite:///{tmp_path}/mlflow.db")
+    assert (parent.info.status, child.info.status) == ("KILLED", "FINISHED")
