@@ -75,8 +75,15 @@ def test_runs_can_be_read_and_compared_in_mlflow(page, study):
         wait_until(lambda: is_listening(port))
         (parent,), children = mlflow_runs(f"sqlite:///{study}/mlflow.db")
         experiment, address = parent.info.experiment_id, f"http://127.0.0.1:{port}/#"
+        page.goto(address)
+        page.get_by_role("button", name="Model training").first.click(timeout=90_000)  # as `sssopf ui` says to
         page.goto(f"{address}/experiments/{experiment}/runs")
-        expect(page.get_by_text("wscc9", exact=True).first).to_be_visible(timeout=90_000)
+        listed = page.get_by_text("wscc9", exact=True).first
+        try:
+            expect(listed).to_be_visible(timeout=45_000)
+        except AssertionError:
+            page.reload()  # MLflow's first load can stall on a busy machine
+            expect(listed).to_be_visible(timeout=90_000)
         compared = [child for child in children if child.info.run_name.endswith("seed=0")]
         ids = ",".join(f'"{child.info.run_id}"' for child in compared)
         page.goto(f'{address}/compare-runs?runs=[{ids}]&experiments=["{experiment}"]')
