@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from orchestrator import load_study
-from orchestrator.environment import ONE_THREAD
+from orchestrator.running.environment import ONE_THREAD
 
 os.environ.update(ONE_THREAD)
 BARE = ["tracking=none", "report=false"]

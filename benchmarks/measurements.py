@@ -27,7 +27,7 @@ def plain_opf() -> dict[str, float]:
     from pypower.api import case118, ppoption, runopf
 
     from solvers import load_case, solve
-    from solvers.pipeline import formulate
+    from solvers.running.pipeline import formulate
 
     data = case118()
     tables = {
@@ -144,7 +144,7 @@ def chain(size: str) -> dict[str, Any]:
 def dense_figures(run: str) -> dict[str, float]:
     import resource
 
-    from orchestrator.store import read_run
+    from orchestrator.storing.store import read_run
     from solvers.answers.result import point_from_dict
     from solvers.stability.criterion import damping_ratios
     from solvers.stability.eigen import StateMatrix
@@ -170,7 +170,7 @@ def audit(run: str) -> dict[str, float]:
     """Whole checks of outages that a run only estimated: the 100 that it ranks worst, and 100 others."""
     import random
 
-    from orchestrator.store import read_run
+    from orchestrator.storing.store import read_run
 
     _, result, _ = read_run(Path(run))
     estimated = {each["name"]: each for each in result["outages"] if each["checked"] == "estimate"}
@@ -185,8 +185,8 @@ def audit(run: str) -> dict[str, float]:
 
 
 def _whole_checks(run: str, names: list[str]) -> list[tuple[str, bool, float]]:
-    from orchestrator.schema import criterion_of
-    from orchestrator.store import read_run
+    from orchestrator.configuring.schema import criterion_of
+    from orchestrator.storing.store import read_run
     from solvers.answers.result import point_from_dict
     from solvers.evaluator import InProcess
     from solvers.grid.outages import select_outages
@@ -206,11 +206,11 @@ def on_actors(kind: str, workers: str, *overrides: str) -> dict[str, float]:
     import psutil
 
     from orchestrator.commands.screen import screening_tasks
+    from orchestrator.configuring.schema import job_of
+    from orchestrator.configuring.sweep import compose_sweep
     from orchestrator.executors import choose_executor
     from orchestrator.executors.tasks import Failure, Task
-    from orchestrator.runs import plan
-    from orchestrator.schema import job_of
-    from orchestrator.sweep import compose_sweep
+    from orchestrator.running.runs import plan
     from solvers.security.screening import plan_checks
 
     sweep = compose_sweep([*overrides, "executor=ray", f"executor.workers={workers}"], multirun=True)
@@ -248,7 +248,7 @@ def on_actors(kind: str, workers: str, *overrides: str) -> dict[str, float]:
 def driver(*overrides: str) -> dict[str, float]:
     """A tracked study on two actors. Its time runs from the first task to the last result, without start-up."""
     from orchestrator.commands.run import run_sweep
-    from orchestrator.sweep import compose_sweep
+    from orchestrator.configuring.sweep import compose_sweep
 
     with tempfile.TemporaryDirectory() as out:
         arguments = [*overrides, "executor=ray", "executor.workers=2", "report=false", f"out={out}"]

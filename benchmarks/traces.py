@@ -12,13 +12,13 @@ import numpy as np
 from common import table
 
 from solvers import Case, load_case
-from solvers.arrays import Expr, Floats
 from solvers.dynamics.blocks import Blocks
 from solvers.dynamics.dae import Dae
 from solvers.dynamics.device import Exciter, Governor, Load, Signals
 from solvers.dynamics.simulation import Disturbance, trajectory
 from solvers.grid.outages import select_outages
 from solvers.grid.power_flow import power_flow
+from solvers.support.arrays import Expr, Floats
 
 Events = Sequence[tuple[float, Disturbance]]
 """Each time, with all that is amiss from then on."""

@@ -51,7 +51,7 @@ def _children_cpu() -> float:
 if __name__ == "__main__":
     if sys.argv[1:]:
         from orchestrator.commands.run import run_sweep
-        from orchestrator.sweep import compose_sweep
+        from orchestrator.configuring.sweep import compose_sweep
 
         print(json.dumps(run_sweep(compose_sweep(sys.argv[1:], multirun=True)).driver_seconds))
     else:

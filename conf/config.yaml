@@ -1,4 +1,4 @@
-# Keys, types and defaults are declared once, in orchestrator/schema.py and the solvers' settings.
+# Keys, types and defaults are declared once, in orchestrator/configuring/schema.py and the solvers' settings.
 defaults:
   - schema/config@_global_
   - _self_

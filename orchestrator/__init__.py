@@ -11,7 +11,7 @@ __all__ = ["load_study", "run_study"]
 def run_study(overrides: Sequence[str], *, config_dir: str | PathLike[str] | None = None) -> list[dict[str, Any]]:
     """Do what `sssopf run -m` does with these overrides, and return each run's result.json."""
     from orchestrator.commands.run import run_sweep
-    from orchestrator.sweep import compose_sweep
+    from orchestrator.configuring.sweep import compose_sweep
 
     sweep = compose_sweep(overrides, multirun=True, config_dir=Path(config_dir) if config_dir else None)
     return load_study(run_sweep(sweep).folder)
@@ -19,7 +19,7 @@ def run_study(overrides: Sequence[str], *, config_dir: str | PathLike[str] | Non
 
 def load_study(folder: str | PathLike[str]) -> list[dict[str, Any]]:
     """The result.json of each finished run of the study in `folder`, in the sweep's order."""
-    from orchestrator.store import Store
+    from orchestrator.storing.store import Store
 
     store = Store(Path(folder))
     return [result for entry in store.read_manifest().runs if (result := store.read_result(entry.key))]

@@ -9,11 +9,11 @@ from importlib import metadata
 from pathlib import Path
 from typing import NoReturn
 
-from orchestrator.environment import ONE_THREAD
+from orchestrator.configuring.passwords import without_password
 from orchestrator.errors import OUT_OF_MEMORY, StudyError, is_out_of_memory
-from orchestrator.interrupts import handle_interrupts, raise_if_interrupted
-from orchestrator.passwords import without_password
-from orchestrator.supervisor import Killed, supervised
+from orchestrator.running.environment import ONE_THREAD
+from orchestrator.running.interrupts import handle_interrupts, raise_if_interrupted
+from orchestrator.running.supervisor import Killed, supervised
 
 SOLVED, NOT_SOLVED, BAD_INPUT, INTERRUPTED = 0, 1, 2, 130
 _RESUME = "Finished runs are kept: run the same command to resume."
@@ -131,7 +131,7 @@ def _dispatch(given: argparse.Namespace, options: list[str]) -> bool:
 
 
 def _configured(given: argparse.Namespace, options: list[str]) -> bool:
-    from orchestrator.sweep import compose_sweep
+    from orchestrator.configuring.sweep import compose_sweep
 
     sweep = compose_sweep(options, given.multirun, given.config_dir)
     if given.cfg:

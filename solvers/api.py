@@ -5,24 +5,24 @@ from dataclasses import replace
 from os import PathLike
 from typing import TypeVar
 
-from solvers.analysis import analyse
 from solvers.answers.result import Result
 from solvers.answers.verify import CheckedState
 from solvers.errors import InputError
 from solvers.evaluator import InProcess
 from solvers.files.outage_list import read_outage_names
 from solvers.grid.case import Case
-from solvers.job import Job
 from solvers.methods.catalogue import METHODS
 from solvers.optimisation.method import Iteration, Method
-from solvers.pipeline import run_job
 from solvers.problems.catalogue import PROBLEMS
 from solvers.problems.cost import Cost
 from solvers.problems.settings import ProblemSettings
+from solvers.running.analysis import analyse
+from solvers.running.job import Job
+from solvers.running.pipeline import run_job
 from solvers.security.requirement import Security
 from solvers.security.screening import Screening, check_outage, plan_checks
-from solvers.settings import Settings
 from solvers.stability.criterion import Criterion, band_of
+from solvers.support.settings import Settings
 
 Kind = TypeVar("Kind", bound=Settings)
 Outages = str | PathLike[str] | Sequence[str]

@@ -3,7 +3,7 @@ import os
 import pytest
 from hypothesis import settings
 
-from orchestrator.environment import ONE_THREAD, RAY_ON_LOOPBACK, quieten_mlflow, quieten_ray
+from orchestrator.running.environment import ONE_THREAD, RAY_ON_LOOPBACK, quieten_mlflow, quieten_ray
 
 os.environ.update(ONE_THREAD | RAY_ON_LOOPBACK)
 os.environ.pop("MLFLOW_TRACKING_URI", None)

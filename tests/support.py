@@ -52,7 +52,8 @@ def start(*arguments, prefix=(), command=COMMAND, cwd=None):
 # The command line, in which the run with the given seed does something else first.
 WITH_A_DETOUR = """
 import os, pathlib, signal, sys, time
-from orchestrator import cli, runs
+from orchestrator import cli
+from orchestrator.running import runs
 
 seed, detour, solve = int(sys.argv.pop(1)), sys.argv.pop(1), runs.run_job
 

@@ -1,7 +1,7 @@
 """`sssopf cases`: the bundled grids."""
 
-from orchestrator import console
-from orchestrator.sweep import compose_sweep
+from orchestrator.configuring.sweep import compose_sweep
+from orchestrator.presenting import console
 from solvers.files.folder import read_settings
 from solvers.files.load import bundled_cases, load_case
 

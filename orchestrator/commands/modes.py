@@ -1,20 +1,21 @@
 """`sssopf modes`: modal analysis at the case's own power flow, intact and after outages."""
 
-from orchestrator import console, provenance
+from orchestrator.configuring.passwords import shareable
+from orchestrator.configuring.schema import CaseConfig, Resolved, build, criterion_of, name_outages, security_of
+from orchestrator.configuring.sweep import Sweep
 from orchestrator.executors import choose_executor
 from orchestrator.executors.tasks import Failure, Progress, Task
-from orchestrator.own_files import require_replaceable
-from orchestrator.passwords import shareable
-from orchestrator.runs import SECONDS_PER_OUTAGE_AND_BUS
-from orchestrator.schema import CaseConfig, Resolved, build, criterion_of, name_outages, security_of
-from orchestrator.store import FORMAT, Store, write_json
-from orchestrator.sweep import Sweep
-from solvers.analysis import analyse, require_analysable
+from orchestrator.presenting import console
+from orchestrator.running.runs import SECONDS_PER_OUTAGE_AND_BUS
+from orchestrator.storing import provenance
+from orchestrator.storing.own_files import require_replaceable
+from orchestrator.storing.store import FORMAT, Store, write_json
 from solvers.answers.result import labels, outage_to_dict, state_to_dict
 from solvers.answers.verify import CheckedState
 from solvers.errors import NumericalError
 from solvers.evaluator import Evaluator
 from solvers.grid.case import Case
+from solvers.running.analysis import analyse, require_analysable
 from solvers.security.checks import OutageCheck
 from solvers.stability.modes import Mode
 from solvers.stability.spectrum import or_unasked

@@ -2,10 +2,10 @@
 
 from dataclasses import replace
 
-from orchestrator.console import number
+from orchestrator.presenting.console import number
+from orchestrator.presenting.statistics import Group, Spread
 from orchestrator.scribe import markdown
 from orchestrator.scribe.messages import metric_key
-from orchestrator.statistics import Group, Spread
 
 MOST_GROUPS, MOST_GENERATORS = 30, 20
 MOST_OUTPUTS = 5000

@@ -3,19 +3,19 @@
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from orchestrator import console
 from orchestrator.commands.parent_run import metrics, summary_table
 from orchestrator.commands.tables import show_study
+from orchestrator.configuring.sweep import Sweep
 from orchestrator.executors import choose_executor
-from orchestrator.interrupts import raise_if_interrupted
-from orchestrator.own_files import require_replaceable
-from orchestrator.provenance import digest, run_key
-from orchestrator.runs import Run, plan
-from orchestrator.statistics import Group, Summary, groups_of
-from orchestrator.store import Manifest, Record, Store, write_csv
-from orchestrator.sweep import Sweep
-from orchestrator.tracking import Tracker
-from solvers.stopwatch import Stopwatch
+from orchestrator.presenting import console
+from orchestrator.presenting.statistics import Group, Summary, groups_of
+from orchestrator.running.interrupts import raise_if_interrupted
+from orchestrator.running.runs import Run, plan
+from orchestrator.storing.own_files import require_replaceable
+from orchestrator.storing.provenance import digest, run_key
+from orchestrator.storing.store import Manifest, Record, Store, write_csv
+from orchestrator.storing.tracking import Tracker
+from solvers.support.stopwatch import Stopwatch
 
 
 @dataclass(frozen=True)

@@ -3,16 +3,17 @@
 import time
 from pathlib import Path
 
-from orchestrator import console, provenance
-from orchestrator.dotted import flatten
+from orchestrator.configuring.dotted import flatten
+from orchestrator.configuring.passwords import shareable
+from orchestrator.configuring.schema import CaseConfig, Resolved, build, criterion_of, problem_of
+from orchestrator.configuring.sweep import Sweep
 from orchestrator.executors import choose_executor
 from orchestrator.executors.tasks import Failure, Progress, Task
-from orchestrator.own_files import require_replaceable
-from orchestrator.passwords import shareable
-from orchestrator.schema import CaseConfig, Resolved, build, criterion_of, problem_of
-from orchestrator.store import FORMAT, Store, write_csv, write_json
-from orchestrator.sweep import Sweep
-from orchestrator.tracking import Tracker, metric_key
+from orchestrator.presenting import console
+from orchestrator.storing import provenance
+from orchestrator.storing.own_files import require_replaceable
+from orchestrator.storing.store import FORMAT, Store, write_csv, write_json
+from orchestrator.storing.tracking import Tracker, metric_key
 from solvers.errors import some
 from solvers.evaluator import Evaluator
 from solvers.grid.case import Case

@@ -5,11 +5,11 @@ from pathlib import Path
 
 import numpy as np
 
-from orchestrator import console
+from orchestrator.configuring.schema import criterion_of
+from orchestrator.configuring.sweep import parse_options
+from orchestrator.presenting import console
 from orchestrator.report.figures import rotor_frequencies, save
-from orchestrator.schema import criterion_of
-from orchestrator.store import FORMAT, Record, read_run, write_csv, write_json
-from orchestrator.sweep import parse_options
+from orchestrator.storing.store import FORMAT, Record, read_run, write_csv, write_json
 from solvers.answers.result import mode_to_dict, point_from_dict
 from solvers.dynamics.simulation import Disturbance, Response, ringdown, simulate
 from solvers.errors import InputError, NumericalError
@@ -18,11 +18,11 @@ from solvers.grid.after_outage import AfterOutage
 from solvers.grid.case import Case
 from solvers.grid.outages import Outage, cut_off_buses, select_outages
 from solvers.grid.preconditions import require_dynamics
-from solvers.settings import Settings, setting
 from solvers.stability.assessment import Inquiry, assess
 from solvers.stability.criterion import Criterion
 from solvers.stability.modes import Mode
 from solvers.stability.pencil import Site
+from solvers.support.settings import Settings, setting
 
 DEFAULT_STEP = 1e-3
 """As a share of all load, up to 10 pu of it: small, so that the response shows the linear modes."""

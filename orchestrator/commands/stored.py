@@ -3,12 +3,13 @@
 import math
 from pathlib import Path
 
-from orchestrator import console, provenance
 from orchestrator.executors.tasks import attempt
-from orchestrator.interrupts import raise_if_interrupted
-from orchestrator.own_files import write_whole
-from orchestrator.runs import Run, solve_config
-from orchestrator.store import Entry, read_run, write_json
+from orchestrator.presenting import console
+from orchestrator.running.interrupts import raise_if_interrupted
+from orchestrator.running.runs import Run, solve_config
+from orchestrator.storing import provenance
+from orchestrator.storing.own_files import write_whole
+from orchestrator.storing.store import Entry, read_run, write_json
 from solvers.answers.result import point_from_dict
 from solvers.errors import InputError
 from solvers.evaluator import InProcess

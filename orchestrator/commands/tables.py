@@ -1,10 +1,10 @@
 """What the terminal shows of a finished study."""
 
-from orchestrator import console, findings
-from orchestrator.answers import answers
-from orchestrator.console import number
-from orchestrator.statistics import Group, Summary
-from orchestrator.store import Record
+from orchestrator.presenting import console, findings
+from orchestrator.presenting.answers import answers
+from orchestrator.presenting.console import number
+from orchestrator.presenting.statistics import Group, Summary
+from orchestrator.storing.store import Record
 from solvers.errors import some
 
 MOST_ROWS, MOST_OUTAGES = 30, 6

@@ -13,17 +13,17 @@ from pathlib import Path
 
 import uvicorn
 
-from orchestrator import console
-from orchestrator.environment import quieten_mlflow
-from orchestrator.interrupts import SIGNALS
-from orchestrator.passwords import MASK, masked_uri, without_password
+from orchestrator.configuring.passwords import MASK, masked_uri, without_password
+from orchestrator.configuring.sweep import parse_options
+from orchestrator.presenting import console
+from orchestrator.running.environment import quieten_mlflow
+from orchestrator.running.interrupts import SIGNALS
 from orchestrator.scribe.connection import connect, is_database, with_timeouts
 from orchestrator.scribe.messages import Unusable
-from orchestrator.store import Record, read_json
-from orchestrator.sweep import parse_options
-from orchestrator.tracking import default_uri
+from orchestrator.storing.store import Record, read_json
+from orchestrator.storing.tracking import default_uri
 from solvers.errors import InputError
-from solvers.settings import Settings, setting
+from solvers.support.settings import Settings, setting
 
 LOOPBACK = "127.0.0.1"
 

@@ -4,12 +4,12 @@ import math
 import os
 from collections.abc import Sequence
 
-from orchestrator.environment import quieten_ray
+from orchestrator.configuring.schema import ExecutorConfig
 from orchestrator.executors.local import LocalExecutor
 from orchestrator.executors.tasks import Executor, Task
-from orchestrator.schema import ExecutorConfig
+from orchestrator.running.environment import quieten_ray
 from solvers.errors import InputError
-from solvers.memory import address_limit
+from solvers.support.memory import address_limit
 
 RAY_PAYS_FROM_SECONDS = 15
 

@@ -9,7 +9,7 @@ import ray
 from threadpoolctl import threadpool_limits
 
 from orchestrator.executors.tasks import Progress, Work, attempt
-from orchestrator.provenance import numerical_versions
+from orchestrator.storing.provenance import numerical_versions
 from solvers.evaluator import Answer, Item
 from solvers.grid.case import Case
 from solvers.optimisation.ipopt import load_ipopt

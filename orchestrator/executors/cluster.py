@@ -16,8 +16,8 @@ import ray
 from ray._private import ray_constants, services
 from ray._raylet import AuthenticationTokenLoader
 
-from orchestrator.environment import ONE_THREAD, RAY_ON_LOOPBACK
-from orchestrator.schema import ExecutorConfig
+from orchestrator.configuring.schema import ExecutorConfig
+from orchestrator.running.environment import ONE_THREAD, RAY_ON_LOOPBACK
 from solvers.errors import InputError
 
 NODE_WAIT_SECONDS = 3

@@ -4,9 +4,9 @@ import time
 from collections.abc import Iterator, Sequence
 from typing import Any
 
+from orchestrator.configuring.schema import ExecutorConfig
 from orchestrator.executors.tasks import OutOfTime, Progress, Task, attempt, out_of_time
-from orchestrator.interrupts import raise_if_interrupted
-from orchestrator.schema import ExecutorConfig
+from orchestrator.running.interrupts import raise_if_interrupted
 from solvers.evaluator import InProcess
 
 

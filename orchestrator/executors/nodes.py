@@ -5,8 +5,8 @@ from typing import Any
 
 import ray
 
-from orchestrator import console
-from orchestrator.provenance import numerical_versions
+from orchestrator.presenting import console
+from orchestrator.storing.provenance import numerical_versions
 from solvers.errors import InputError, some
 
 FRESH_SECONDS = 1.0

@@ -9,6 +9,7 @@ from typing import Any
 
 import ray
 
+from orchestrator.configuring.schema import ExecutorConfig
 from orchestrator.errors import StudyError
 from orchestrator.executors.actor import SharedCase
 from orchestrator.executors.cluster import connected
@@ -16,8 +17,7 @@ from orchestrator.executors.nodes import Nodes
 from orchestrator.executors.relay import Relay
 from orchestrator.executors.shells import worker_class
 from orchestrator.executors.tasks import Failure, Progress, Task, out_of_time
-from orchestrator.interrupts import raise_if_interrupted
-from orchestrator.schema import ExecutorConfig
+from orchestrator.running.interrupts import raise_if_interrupted
 
 POLL_SECONDS = 0.5
 MOST_ACTORS_PER_TASK = 16

@@ -6,7 +6,6 @@ from pathlib import Path
 import numpy as np
 from matplotlib.figure import Figure
 
-from orchestrator.own_files import write_bytes
 from orchestrator.report.style import (
     BLUE,
     GREY,
@@ -20,7 +19,8 @@ from orchestrator.report.style import (
     rendered,
     styled,
 )
-from orchestrator.store import Record
+from orchestrator.storing.own_files import write_bytes
+from orchestrator.storing.store import Record
 from solvers.dynamics.simulation import Response
 
 MOST_MARKS, MOST_OUTAGES = 1000, 20

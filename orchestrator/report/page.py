@@ -5,10 +5,10 @@ from pathlib import Path
 
 import jinja2
 
-from orchestrator.own_files import is_replaceable, require_replaceable, write_bytes
 from orchestrator.report.run_section import modes_section, screening_section
 from orchestrator.report.study_sections import Study
-from orchestrator.store import read_json
+from orchestrator.storing.own_files import is_replaceable, require_replaceable, write_bytes
+from orchestrator.storing.store import read_json
 from solvers.errors import InputError
 
 

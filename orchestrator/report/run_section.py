@@ -2,12 +2,12 @@
 
 from pathlib import Path
 
-from orchestrator import findings
-from orchestrator.answers import answers
-from orchestrator.console import number
+from orchestrator.presenting import findings
+from orchestrator.presenting.answers import answers
+from orchestrator.presenting.console import number
 from orchestrator.report import figures
 from orchestrator.report.sections import Section, Table, first_of
-from orchestrator.store import Record
+from orchestrator.storing.store import Record
 from solvers.errors import some
 
 MOST_ROWS = 15

@@ -6,9 +6,9 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 
-from orchestrator import console
-from orchestrator.own_files import NotOurs, write_bytes
+from orchestrator.presenting import console
 from orchestrator.report.style import rendered
+from orchestrator.storing.own_files import NotOurs, write_bytes
 
 
 @dataclass

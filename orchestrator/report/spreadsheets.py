@@ -4,9 +4,9 @@ import csv
 import io
 from pathlib import Path
 
-from orchestrator import console, findings
-from orchestrator.own_files import NotOurs, is_replaceable, write_bytes
-from orchestrator.store import Record, as_cell
+from orchestrator.presenting import console, findings
+from orchestrator.storing.own_files import NotOurs, is_replaceable, write_bytes
+from orchestrator.storing.store import Record, as_cell
 
 _ROWS = {"redispatch.csv": findings.moves, "outages.csv": findings.outage_rows}
 

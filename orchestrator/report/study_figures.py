@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.figure import Figure
 
+from orchestrator.presenting.statistics import Group
 from orchestrator.report.style import (
     GREY,
     PALETTE,
@@ -15,8 +16,7 @@ from orchestrator.report.style import (
     panels_of,
     styled,
 )
-from orchestrator.statistics import Group
-from orchestrator.store import Record, describe
+from orchestrator.storing.store import Record, describe
 
 
 @styled

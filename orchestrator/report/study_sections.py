@@ -3,15 +3,15 @@
 from collections import defaultdict
 from pathlib import Path
 
-from orchestrator.answers import amount
-from orchestrator.console import number
+from orchestrator.presenting.answers import amount
+from orchestrator.presenting.console import number
+from orchestrator.presenting.statistics import Summary, groups_of
 from orchestrator.report import study_figures
 from orchestrator.report.run_section import run_section
 from orchestrator.report.sections import Section, Table, first_of
 from orchestrator.report.spreadsheets import Spreadsheets
 from orchestrator.report.style import PALETTE
-from orchestrator.statistics import Summary, groups_of
-from orchestrator.store import Record, Store
+from orchestrator.storing.store import Record, Store
 from solvers.errors import some
 
 MOST_DETAILED, MOST_TIMED, MOST_CURVES, MOST_ROWS = 3, 24, 20, 1000

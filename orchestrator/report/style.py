@@ -8,7 +8,7 @@ import matplotlib
 import numpy as np
 from matplotlib.figure import Figure
 
-from orchestrator.own_files import CREATOR
+from orchestrator.storing.own_files import CREATOR
 
 BLUE, ORANGE, GREY, RED = "#0072B2", "#E69F00", "#8A8F98", "#C0392B"
 PALETTE = [BLUE, ORANGE, "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#000000", "#B8A800"]

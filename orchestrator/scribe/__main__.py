@@ -10,7 +10,7 @@ from pathlib import Path
 
 from filelock import FileLock
 
-from orchestrator.environment import quieten_mlflow
+from orchestrator.running.environment import quieten_mlflow
 from orchestrator.scribe.inbox import Inbox
 from orchestrator.scribe.messages import Opening, trouble
 

@@ -5,10 +5,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from orchestrator import findings
-from orchestrator.console import number
-from orchestrator.dotted import flatten
-from orchestrator.findings import Record
+from orchestrator.configuring.dotted import flatten
+from orchestrator.presenting import findings
+from orchestrator.presenting.console import number
+from orchestrator.presenting.findings import Record
 from orchestrator.scribe import markdown
 from orchestrator.scribe.messages import metric_key
 

@@ -3,7 +3,7 @@
 import re
 from dataclasses import dataclass
 
-from orchestrator.passwords import masked_uri, without_password
+from orchestrator.configuring.passwords import masked_uri, without_password
 
 
 @dataclass(frozen=True)

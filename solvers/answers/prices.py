@@ -1,8 +1,8 @@
 """What load and stability cost at the margin, from a solution's multipliers."""
 
-from solvers.arrays import Floats
 from solvers.optimisation.method import Solution
 from solvers.optimisation.problem import Problem
+from solvers.support.arrays import Floats
 
 
 def nodal_prices(problem: Problem, solution: Solution) -> list[tuple[Floats, Floats]]:

@@ -8,7 +8,6 @@ from typing import Any, Literal
 import numpy as np
 
 from solvers.answers.verify import CheckedState, worst_figures
-from solvers.arrays import Floats
 from solvers.grid.case import Case
 from solvers.grid.outages import generators_in_service
 from solvers.grid.point import Point
@@ -16,6 +15,7 @@ from solvers.optimisation.method import Iteration
 from solvers.security.checks import OutageCheck
 from solvers.security.screening import Screening
 from solvers.stability.modes import Mode
+from solvers.support.arrays import Floats
 
 Status = Literal["solved", "infeasible", "not_converged", "failed"]
 PLAIN_MODES_KEPT = 200

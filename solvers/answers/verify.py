@@ -5,7 +5,6 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from solvers.arrays import Complexes, Floats
 from solvers.errors import NumericalError
 from solvers.evaluator import Evaluator, InProcess
 from solvers.grid.case import Case
@@ -19,6 +18,7 @@ from solvers.security.checks import OutageCheck
 from solvers.stability.assessment import Assessment, Inquiry, assess
 from solvers.stability.modes import Mode
 from solvers.stability.pencil import Site
+from solvers.support.arrays import Complexes, Floats
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ from typing import Literal
 
 import casadi as ca
 
-from solvers.arrays import Expr
+from solvers.support.arrays import Expr
 
 Limits = tuple[Expr, Expr]
 Kind = Literal["angle", "speed", "other"]

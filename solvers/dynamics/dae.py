@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from solvers.arrays import Floats, Ints
 from solvers.dynamics.blocks import Kind, Limiter, Stop
 from solvers.dynamics.device import Load
 from solvers.dynamics.elements import Element, branch_element, load_element, modelled_load_element, repeated
@@ -16,6 +15,7 @@ from solvers.grid.case import Case
 from solvers.grid.network import Network
 from solvers.grid.outages import Outage
 from solvers.grid.point import Layout
+from solvers.support.arrays import Floats, Ints
 
 Held = frozenset[tuple[int, Stop]]
 """Limiters that stay at a limit, each with its generator's place."""

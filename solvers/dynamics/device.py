@@ -5,10 +5,10 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
-from solvers.arrays import Expr
 from solvers.dynamics.blocks import Blocks
 from solvers.grid.devices import Device, Equipment
 from solvers.grid.records import since_format_2
+from solvers.support.arrays import Expr
 
 
 @dataclass(frozen=True)

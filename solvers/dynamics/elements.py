@@ -7,10 +7,10 @@ from typing import Any
 import casadi as ca
 import numpy as np
 
-from solvers.arrays import Expr, Ints, Kernel
 from solvers.dynamics.blocks import Limiter, Variable
 from solvers.dynamics.device import Load
 from solvers.grid.network import branch_flows
+from solvers.support.arrays import Expr, Ints, Kernel
 
 
 @dataclass(eq=False)

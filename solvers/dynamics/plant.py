@@ -7,10 +7,10 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import ClassVar
 
-from solvers.arrays import Expr
 from solvers.dynamics.blocks import Blocks
 from solvers.dynamics.device import Injector, Terminal
 from solvers.grid.devices import Device
+from solvers.support.arrays import Expr
 
 
 @dataclass(frozen=True)

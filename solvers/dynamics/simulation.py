@@ -9,12 +9,12 @@ import casadi as ca
 import numpy as np
 import scipy.linalg
 
-from solvers.arrays import Complexes, Expr, Floats, pick, spread
 from solvers.dynamics.dae import Dae, Group
 from solvers.errors import NumericalError
 from solvers.grid.case import Case
 from solvers.grid.outages import Outage
 from solvers.grid.point import Point
+from solvers.support.arrays import Complexes, Expr, Floats, pick, spread
 
 SAMPLES_PER_SECOND = 50
 

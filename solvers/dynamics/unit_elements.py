@@ -11,7 +11,6 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import breadth_first_order
 
-from solvers.arrays import Expr, Floats
 from solvers.dynamics.blocks import Blocks, Stop
 from solvers.dynamics.device import Injector, Meter, Terminal
 from solvers.dynamics.elements import Element
@@ -19,6 +18,7 @@ from solvers.errors import InputError
 from solvers.grid.case import Case
 from solvers.grid.devices import Device
 from solvers.grid.network import Network, branch_flows
+from solvers.support.arrays import Expr, Floats
 
 REMOTE_IS_LIVE, BRANCH_IS_IN = 0, 1
 """The places, among a unit's constants, of those that an outage changes."""

@@ -5,7 +5,6 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from solvers.arrays import Complexes, Floats
 from solvers.errors import NumericalError
 from solvers.grid.case import Case
 from solvers.grid.network import Network
@@ -13,6 +12,7 @@ from solvers.grid.newton import LinearFlow, balancing_unit
 from solvers.grid.outages import Outage
 from solvers.grid.point import Layout, Point
 from solvers.grid.reactive import solve_within_q_limits
+from solvers.support.arrays import Complexes, Floats
 
 MOST_ROOM_MW = 1e5
 

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from solvers.arrays import Floats
 from solvers.grid.case import Case
 from solvers.grid.network import Network
 from solvers.grid.point import Point
+from solvers.support.arrays import Floats
 
 TOLERANCE = 1e-6
 """For power mismatch and limits, in per unit."""

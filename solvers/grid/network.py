@@ -5,12 +5,12 @@ from functools import cached_property, lru_cache
 import numpy as np
 from scipy import sparse
 
-from solvers.arrays import Complexes, Expr, Floats, Ints, Sparse
-from solvers.factors import Factors, elimination_order, factorise_in_order
 from solvers.grid.case import Case
 from solvers.grid.outages import Outage, branches_in_service, generators_in_service
 from solvers.grid.point import Point
 from solvers.grid.topology import branch_ends
+from solvers.support.arrays import Complexes, Expr, Floats, Ints, Sparse
+from solvers.support.factors import Factors, elimination_order, factorise_in_order
 
 
 class Network:

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from solvers.arrays import Complexes, Floats, Ints, Sparse
 from solvers.errors import NumericalError
 from solvers.grid.network import Network, factorise_network
 from solvers.grid.point import Layout, Point
+from solvers.support.arrays import Complexes, Floats, Ints, Sparse
 
 TOLERANCE = 1e-9
 MAX_STEPS = 30

@@ -7,8 +7,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from solvers.arrays import Floats, Ints
 from solvers.grid.case import Case
+from solvers.support.arrays import Floats, Ints
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,6 @@ from functools import lru_cache
 
 import numpy as np
 
-from solvers.arrays import Floats
 from solvers.errors import NumericalError
 from solvers.grid.case import Case
 from solvers.grid.network import Network
@@ -15,6 +14,7 @@ from solvers.grid.newton import PowerFlow
 from solvers.grid.point import Point
 from solvers.grid.reactive import solve_within_q_limits
 from solvers.grid.topology import along_a_tree
+from solvers.support.arrays import Floats
 
 # A stored state balances if solving it moves no voltage further. Its mismatch says less: short lines magnify rounding.
 BALANCED_PU, BALANCED_DEGREES = 2e-3, 0.25

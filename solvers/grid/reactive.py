@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from solvers.arrays import Floats
 from solvers.errors import NumericalError
 from solvers.grid.network import Network
 from solvers.grid.newton import PowerFlow
 from solvers.grid.point import Point
+from solvers.support.arrays import Floats
 
 MOST_SWITCHES = 40
 SLACK = 1e-9

@@ -6,8 +6,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import breadth_first_order, connected_components, depth_first_order
 
-from solvers.arrays import Floats, Ints, Sparse
 from solvers.grid.case import Case
+from solvers.support.arrays import Floats, Ints, Sparse
 
 
 @lru_cache(maxsize=4)

@@ -9,7 +9,6 @@ import casadi as ca
 import numpy as np
 from scipy import sparse
 
-from solvers.arrays import Expr, Floats
 from solvers.errors import NumericalError
 from solvers.optimisation.ipopt import COLD, Rows, Subproblem, row_matrix
 from solvers.optimisation.local_model import Step
@@ -17,9 +16,10 @@ from solvers.optimisation.method import NO_BETTER_NEARBY, Context, Iteration, Me
 from solvers.optimisation.monitor import FEASIBLE, Constraint, Reading
 from solvers.optimisation.problem import Problem
 from solvers.optimisation.start import start_from_plain
-from solvers.settings import choice, setting
 from solvers.stability.pencil import Pencil
 from solvers.stability.sensitivity import curvature
+from solvers.support.arrays import Expr, Floats
+from solvers.support.settings import choice, setting
 
 # The limits may be missed, at this price, so that an unreachable margin still has an answer.
 PENALTY = 1e3

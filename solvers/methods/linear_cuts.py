@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 import casadi as ca
 import numpy as np
 
-from solvers.arrays import Expr, Floats
 from solvers.grid.network import Network
 from solvers.grid.newton import PowerFlow
 from solvers.grid.point import Layout, Point
@@ -15,7 +14,8 @@ from solvers.optimisation.monitor import FEASIBLE, Constraint, Reading
 from solvers.optimisation.probe import critical_modes
 from solvers.optimisation.problem import Problem
 from solvers.optimisation.start import start_from_plain
-from solvers.settings import choice, setting
+from solvers.support.arrays import Expr, Floats
+from solvers.support.settings import choice, setting
 
 
 @dataclass(frozen=True)

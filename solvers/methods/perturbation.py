@@ -7,7 +7,7 @@ from solvers.optimisation.method import NO_BETTER_NEARBY, Context, Iteration, Me
 from solvers.optimisation.monitor import FEASIBLE, Constraint
 from solvers.optimisation.problem import Problem
 from solvers.optimisation.start import start_from_plain
-from solvers.settings import choice, setting
+from solvers.support.settings import choice, setting
 
 # The prediction may be missed, at this price, so that an unreachable margin still has an answer.
 PENALTY = 1e4

@@ -5,7 +5,6 @@ from functools import lru_cache
 
 import numpy as np
 
-from solvers.arrays import Complexes, Floats, Ints
 from solvers.errors import NumericalError
 from solvers.grid.case import Case
 from solvers.grid.network import Network
@@ -15,6 +14,7 @@ from solvers.grid.point import Layout, Point
 from solvers.optimisation.probe import Probe
 from solvers.stability.eigen import Eigenpairs
 from solvers.stability.sensitivity import Curvatures, gradients
+from solvers.support.arrays import Complexes, Floats, Ints
 
 MOST_CONTROLS, CHIEF_OUTPUTS = 150, 60
 """The quadratic's block is dense, so with more controls than the first it covers only as many as the second."""

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from solvers.arrays import Complexes, Floats
 from solvers.optimisation.bending import Bend
+from solvers.support.arrays import Complexes, Floats
 
 CLOSE = 0.02
 """In 1/s."""

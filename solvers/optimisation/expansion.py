@@ -10,13 +10,13 @@ from itertools import chain, groupby
 
 import numpy as np
 
-from solvers.arrays import Floats, Ints
 from solvers.grid.network import Network
 from solvers.optimisation.bending import MOST_CONTROLS, Bend, Request, all_controls, bends, chief_outputs
 from solvers.optimisation.clusters import blends, clusters_of
 from solvers.optimisation.method import Context
 from solvers.optimisation.monitor import Constraint, Reading
 from solvers.optimisation.problem import Problem, State
+from solvers.support.arrays import Floats, Ints
 
 VOLTAGE_SIZE = 0.2
 CHIEF_SHARE = 0.2

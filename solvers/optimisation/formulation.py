@@ -8,13 +8,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from solvers.arrays import Expr, Floats, Ints, Kernel, pick, spread
 from solvers.grid.case import Case
 from solvers.grid.network import Network, branch_flows
 from solvers.grid.outages import Outage
 from solvers.grid.point import Point
 from solvers.grid.power_flow import flat_angles, starting_point
 from solvers.optimisation.problem import Problem, Program, State
+from solvers.support.arrays import Expr, Floats, Ints, Kernel, pick, spread
 
 Bounds = tuple[Floats, Floats]
 

@@ -8,9 +8,9 @@ from typing import Any
 import casadi as ca
 import numpy as np
 
-from solvers.arrays import Expr, Floats, Ints
 from solvers.grid.case import Case
 from solvers.optimisation.problem import Problem
+from solvers.support.arrays import Expr, Floats, Ints
 
 COLD = {
     "print_level": 0,

@@ -6,12 +6,12 @@ from itertools import count, groupby
 
 import numpy as np
 
-from solvers.arrays import Floats
 from solvers.optimisation.expansion import Expansion
 from solvers.optimisation.ipopt import Answer, subproblem
 from solvers.optimisation.method import Context, Solution
 from solvers.optimisation.monitor import FEASIBLE, Constraint, Reading
 from solvers.optimisation.quadratic_rows import quadratic_rows
+from solvers.support.arrays import Floats
 
 LEAST_CAUTION, MOST_CAUTION = 0.05, 30.0
 MOST_BLENDINGS, BLEND_MISS = 5, 0.05

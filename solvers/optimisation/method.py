@@ -4,12 +4,12 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import ClassVar, Literal
 
-from solvers.arrays import Floats
 from solvers.optimisation.ipopt import Answer, solve_plain
 from solvers.optimisation.monitor import Constraint, Monitor
 from solvers.optimisation.problem import Problem, Watch
-from solvers.settings import Settings
-from solvers.stopwatch import Stopwatch
+from solvers.support.arrays import Floats
+from solvers.support.settings import Settings
+from solvers.support.stopwatch import Stopwatch
 
 Outcome = Literal["converged", "infeasible", "not_converged"]
 NO_BETTER_NEARBY = "no nearby dispatch does better"

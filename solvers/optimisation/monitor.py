@@ -6,7 +6,6 @@ from functools import cached_property
 
 import numpy as np
 
-from solvers.arrays import Complexes, Floats, Ints
 from solvers.errors import NumericalError
 from solvers.evaluator import Evaluator
 from solvers.grid.limits import TOLERANCE
@@ -17,7 +16,8 @@ from solvers.stability.criterion import Limit
 from solvers.stability.eigen import stack_size
 from solvers.stability.pencil import linear_model
 from solvers.stability.spectrum import is_sparse
-from solvers.stopwatch import Stopwatch
+from solvers.support.arrays import Complexes, Floats, Ints
+from solvers.support.stopwatch import Stopwatch
 
 # Below the first size, a dense decomposition is no slower than following one mode. Above the
 # second, it is too slow even for iterates.

@@ -4,7 +4,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from solvers.arrays import Complexes, Floats, Ints
 from solvers.dynamics.dae import Held
 from solvers.errors import NumericalError
 from solvers.evaluator import Evaluator, InProcess
@@ -27,6 +26,7 @@ from solvers.stability.impasse import has_crossed
 from solvers.stability.pencil import Pencil, Site
 from solvers.stability.sensitivity import gradients
 from solvers.stability.spectrum import candidates, is_sparse, pairs_near
+from solvers.support.arrays import Complexes, Floats, Ints
 
 IDLE_SLOW_MODES = 2
 FOLLOWED_RESIDUAL = 1e-7

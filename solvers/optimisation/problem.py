@@ -8,11 +8,11 @@ import casadi as ca
 import numpy as np
 from scipy import sparse
 
-from solvers.arrays import Expr, Floats, Ints, Kernel, Sparse
 from solvers.dynamics.dae import Held
 from solvers.grid.case import Case
 from solvers.grid.outages import Outage
 from solvers.stability.criterion import Criterion
+from solvers.support.arrays import Expr, Floats, Ints, Kernel, Sparse
 
 
 @dataclass(eq=False)

@@ -3,9 +3,9 @@
 import casadi as ca
 import numpy as np
 
-from solvers.arrays import Expr, pick
 from solvers.optimisation.ipopt import Rows, row_matrix
 from solvers.optimisation.problem import Problem
+from solvers.support.arrays import Expr, pick
 
 Shape = tuple[tuple[int, int, tuple[int, ...], tuple[int, ...]], ...]
 """Each state, its number of rows, and the places of the dense and of the diagonal quadratic's variables."""

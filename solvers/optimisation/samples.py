@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from solvers.arrays import Complexes, Floats, refilled
 from solvers.errors import NumericalError
 from solvers.grid.case import Case
 from solvers.optimisation.probe import CriticalModes, Probe, critical_modes
@@ -13,6 +12,7 @@ from solvers.stability.criterion import Criterion
 from solvers.stability.eigen import Eigenpairs, Estimates, refine_each
 from solvers.stability.pencil import LinearModel, linear_model
 from solvers.stability.sensitivity import entry_weights
+from solvers.support.arrays import Complexes, Floats, refilled
 
 RESIDUAL = 1e-5
 """Enough for a sampled gradient."""

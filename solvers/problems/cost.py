@@ -9,7 +9,7 @@ from solvers.optimisation.formulation import Formulation
 from solvers.optimisation.problem import Problem
 from solvers.problems.economics import generation_cost, require_costs, typical_price
 from solvers.problems.settings import ProblemSettings
-from solvers.settings import choice
+from solvers.support.settings import choice
 
 
 @dataclass(kw_only=True)

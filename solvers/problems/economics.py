@@ -5,11 +5,11 @@ from collections.abc import Sequence
 import casadi as ca
 import numpy as np
 
-from solvers.arrays import Expr, Floats, Ints, pick, spread
 from solvers.errors import InputError, some
 from solvers.grid.case import Case, Curve
 from solvers.grid.outages import Outage
 from solvers.optimisation.formulation import Formulation, Operation
+from solvers.support.arrays import Expr, Floats, Ints, pick, spread
 
 ROUNDING = 0.05
 """In $/h."""

@@ -13,7 +13,7 @@ from solvers.grid.preconditions import require_power_flow
 from solvers.optimisation.formulation import Formulation, held_buses
 from solvers.optimisation.problem import Problem
 from solvers.problems.settings import ProblemSettings
-from solvers.settings import choice
+from solvers.support.settings import choice
 
 
 @dataclass(kw_only=True)

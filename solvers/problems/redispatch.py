@@ -7,7 +7,6 @@ import casadi as ca
 import numpy as np
 
 from solvers.answers.attempt import Attempt
-from solvers.arrays import Expr, pick
 from solvers.errors import some
 from solvers.grid.case import Case
 from solvers.grid.outages import Outage
@@ -25,7 +24,8 @@ from solvers.problems.economics import (
 )
 from solvers.problems.settings import CorrectiveSettings, Solver
 from solvers.security.screening import Contingency, Screening
-from solvers.settings import choice, setting
+from solvers.support.arrays import Expr, pick
+from solvers.support.settings import choice, setting
 
 
 @dataclass(kw_only=True)

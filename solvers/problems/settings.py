@@ -11,7 +11,7 @@ from solvers.grid.outages import GROUPS, Outage, outage_names, select_outages
 from solvers.optimisation.problem import Problem
 from solvers.security.checks import OutageCheck
 from solvers.security.screening import Contingency, split_islanding
-from solvers.settings import Settings, setting
+from solvers.support.settings import Settings, setting
 
 
 class Solver(Protocol):

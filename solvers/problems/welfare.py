@@ -7,7 +7,6 @@ import casadi as ca
 import numpy as np
 
 from solvers.answers.attempt import Attempt
-from solvers.arrays import Expr, pick
 from solvers.errors import InputError, some
 from solvers.grid.case import Case
 from solvers.grid.outages import Outage
@@ -24,7 +23,8 @@ from solvers.problems.economics import (
 )
 from solvers.problems.settings import CorrectiveSettings, ProblemSettings, Solver
 from solvers.security.screening import split_islanding
-from solvers.settings import choice
+from solvers.support.arrays import Expr, pick
+from solvers.support.settings import choice
 
 
 @dataclass(kw_only=True)

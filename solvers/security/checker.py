@@ -3,15 +3,15 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
-from solvers.arrays import Floats
 from solvers.errors import NumericalError
 from solvers.evaluator import Evaluator, Item
 from solvers.grid.case import Case
 from solvers.grid.outages import Outage
-from solvers.progress import Step
 from solvers.security.checks import OutageCheck, Strike, check_whole
 from solvers.security.estimates import Glance, bases_at, estimate_outage
 from solvers.stability.assessment import Inquiry
+from solvers.support.arrays import Floats
+from solvers.support.progress import Step
 
 BUSES_PER_BATCH = 30_000
 """Times outages: a batch takes a few seconds, so that progress shows."""

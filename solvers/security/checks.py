@@ -4,7 +4,6 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from solvers.arrays import Floats
 from solvers.dynamics.dae import Held
 from solvers.errors import NumericalError
 from solvers.evaluator import InProcess
@@ -17,6 +16,7 @@ from solvers.stability.assessment import Assessment, Inquiry, assess
 from solvers.stability.criterion import Criterion
 from solvers.stability.modes import Mode
 from solvers.stability.pencil import Site
+from solvers.support.arrays import Floats
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,6 @@ from functools import lru_cache
 
 import numpy as np
 
-from solvers.arrays import Complexes, Floats, Ints
 from solvers.dynamics.dae import Dae, Held
 from solvers.errors import NumericalError
 from solvers.evaluator import Evaluator
@@ -22,6 +21,7 @@ from solvers.stability.impasse import has_crossed
 from solvers.stability.modes import Mode, in_own_states
 from solvers.stability.pencil import Pencil, Site
 from solvers.stability.spectrum import is_sparse, modes_within, pairs_near
+from solvers.support.arrays import Complexes, Floats, Ints
 
 BASE_MODES, BASE_SLOW_MODES = 24, 4
 DEPTH = 0.15

@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from solvers.arrays import Floats
 from solvers.errors import NumericalError
 from solvers.grid.after_outage import AfterOutage, NoReserve
 from solvers.grid.case import Case
@@ -13,6 +12,7 @@ from solvers.grid.point import Layout, Point
 from solvers.optimisation.problem import Fence, Watch
 from solvers.stability.impasse import Impasse, impasse
 from solvers.stability.pencil import Site
+from solvers.support.arrays import Floats
 
 MARGIN = 0.01
 """The share by which load could still grow at a fence."""

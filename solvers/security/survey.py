@@ -3,11 +3,11 @@
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field, replace
 
-from solvers.arrays import Floats
 from solvers.grid.outages import Outage
 from solvers.security.checker import Checker
 from solvers.security.checks import OutageCheck
 from solvers.stability.pencil import count_states
+from solvers.support.arrays import Floats
 
 SIFT_FROM = 2e6
 """Outages times states squared. From here on, estimates come first even if all get a whole check in the end."""

@@ -5,7 +5,6 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from solvers.arrays import Complexes, Ints
 from solvers.dynamics.dae import Held
 from solvers.errors import NumericalError, some
 from solvers.evaluator import Evaluator
@@ -16,6 +15,7 @@ from solvers.stability.impasse import BEYOND, Impasse, impasse
 from solvers.stability.modes import Mode, described, noteworthy
 from solvers.stability.pencil import Site
 from solvers.stability.spectrum import is_sparse, pairs_near, search_modes
+from solvers.support.arrays import Complexes, Ints
 
 MOST_DESCRIBED = 40
 """Of each ranking, by the sparse search, where each costs a factorisation."""

@@ -8,8 +8,8 @@ from itertools import zip_longest
 
 import numpy as np
 
-from solvers.arrays import Complexes, Floats
 from solvers.errors import InputError
+from solvers.support.arrays import Complexes, Floats
 
 TOLERANCE = 1e-4
 """How far a verified abscissa (1/s) or damping ratio may miss its limit."""

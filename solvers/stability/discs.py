@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.linalg
 
-from solvers.arrays import Complexes, Floats
 from solvers.errors import NumericalError
 from solvers.grid.case import Case
 from solvers.stability.pencil import Site
 from solvers.stability.region import Region
+from solvers.support.arrays import Complexes, Floats
 
 CONVERGED, PLACED = 1e-9, 1e-3
 """Residuals, as shares of a Ritz value: of a mode in the region, and of one that is clearly outside it."""

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.linalg
 
-from solvers.arrays import Complexes, Floats, Ints, pseudo_inverse, real_times
 from solvers.errors import NumericalError
-from solvers.factors import Factors
 from solvers.stability.pencil import LinearModel, Pencil
+from solvers.support.arrays import Complexes, Floats, Ints, pseudo_inverse, real_times
+from solvers.support.factors import Factors
 
 RESIDUAL = 1e-10
 STACKED_VARIABLES, MOST_STACKED = 6000, 16

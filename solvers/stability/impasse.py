@@ -8,7 +8,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from solvers.arrays import Complexes, Floats, Sparse
 from solvers.grid.case import Case
 from solvers.grid.network import Network
 from solvers.grid.point import Point
@@ -16,6 +15,7 @@ from solvers.stability.discs import arnoldi_step
 from solvers.stability.eigen import Eigenpairs
 from solvers.stability.pencil import Site
 from solvers.stability.sensitivity import gradients
+from solvers.support.arrays import Complexes, Floats, Sparse
 
 BEYOND = "it lies beyond the singularity of the network equations, where any lag in the loads gives a fast growing mode"
 STEPS = 20

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from solvers.arrays import Complexes, Floats, Ints
 from solvers.grid.case import Generator
 from solvers.grid.devices import Device
 from solvers.stability.criterion import ZERO, Criterion, damping_ratios
 from solvers.stability.eigen import Eigenpairs
 from solvers.stability.pencil import Pencil
+from solvers.support.arrays import Complexes, Floats, Ints
 
 SHOWN_PARTICIPANTS = 8
 SHOWN_MACHINES = 12

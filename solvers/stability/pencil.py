@@ -12,15 +12,15 @@ from functools import cached_property, lru_cache
 import numpy as np
 from scipy import sparse
 
-from solvers.arrays import Complexes, Floats, Ints, Sparse, refilled
 from solvers.dynamics.dae import Dae, Group, Held
 from solvers.errors import InputError, NumericalError
-from solvers.factors import Elimination, Factors
 from solvers.grid.case import Case
 from solvers.grid.network import network_order
 from solvers.grid.outages import Outage
 from solvers.grid.point import Layout
 from solvers.stability.zeros import structural_zeros
+from solvers.support.arrays import Complexes, Floats, Ints, Sparse, refilled
+from solvers.support.factors import Elimination, Factors
 
 MAX_STATES = 40_000
 

@@ -7,8 +7,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from solvers.arrays import Complexes, Floats
 from solvers.stability.criterion import Limit
+from solvers.support.arrays import Complexes, Floats
 
 FINEST = 16
 """A box that a disc's edge crosses is split until it is this many times smaller than the disc."""

@@ -5,7 +5,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from solvers.arrays import Complexes, Floats
 from solvers.errors import NumericalError
 from solvers.evaluator import Evaluator
 from solvers.grid.case import Case
@@ -15,6 +14,7 @@ from solvers.stability.pencil import Pencil, Site
 from solvers.stability.region import Boxes, Region
 from solvers.stability.winding import unknown_modes
 from solvers.stability.zeros import modes_on_fixed_buses
+from solvers.support.arrays import Complexes, Floats
 
 STEPS = 42
 WAVE = 4

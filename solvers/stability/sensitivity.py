@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from solvers.arrays import Complexes, Floats, Sparse, pseudo_inverse, real_times, refilled
 from solvers.stability.eigen import Eigenpairs
 from solvers.stability.pencil import LinearModel, Pencil
+from solvers.support.arrays import Complexes, Floats, Sparse, pseudo_inverse, real_times, refilled
 
 NUDGE = 1e-5
 

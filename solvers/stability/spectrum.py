@@ -4,15 +4,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from solvers.arrays import Complexes
 from solvers.errors import InputError, NumericalError
 from solvers.evaluator import Evaluator
 from solvers.grid.case import Case
-from solvers.memory import memory_left
 from solvers.stability.criterion import MARGIN, Criterion, damping_ratios
 from solvers.stability.eigen import Eigenpairs, joined, paired, refine, same_mode, upper_rightmost
 from solvers.stability.pencil import Site, count_states
 from solvers.stability.search import STEPS, Search
+from solvers.support.arrays import Complexes
+from solvers.support.memory import memory_left
 
 EIGENSOLVERS = ("auto", "dense", "sparse")
 SPARSE_FROM = 1500

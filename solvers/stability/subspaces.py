@@ -3,7 +3,7 @@
 import numpy as np
 import scipy.linalg
 
-from solvers.arrays import Floats, Ints
+from solvers.support.arrays import Floats, Ints
 
 ROUNDING = 1e-10
 

@@ -9,12 +9,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from solvers.arrays import Complexes
 from solvers.errors import NumericalError
 from solvers.evaluator import Evaluator
 from solvers.grid.case import Case
 from solvers.stability.pencil import Site
 from solvers.stability.region import Region
+from solvers.support.arrays import Complexes
 
 TRUSTED = 0.5
 """Radians by which the estimates of one step's turn may differ. A missed mode makes π, and a double one 0.9."""

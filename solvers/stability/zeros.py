@@ -14,11 +14,11 @@ import scipy.linalg
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from solvers.arrays import Complexes, Floats, Ints, Sparse
 from solvers.dynamics.dae import Dae, Group
 from solvers.grid.network import Network
 from solvers.grid.point import Layout
 from solvers.stability.subspaces import ROUNDING, echelon, equilibrated, left_null, product
+from solvers.support.arrays import Complexes, Floats, Ints, Sparse
 
 POINTS = 2
 LONGEST_CHAIN = 4

@@ -6,10 +6,10 @@ import pytest
 import yaml
 from support import KUNDUR_RAW, ROOT, sssopf
 
-from orchestrator.dotted import flatten
-from orchestrator.runs import plan
-from orchestrator.schema import CHOICES
-from orchestrator.sweep import compose_sweep
+from orchestrator.configuring.dotted import flatten
+from orchestrator.configuring.schema import CHOICES
+from orchestrator.configuring.sweep import compose_sweep
+from orchestrator.running.runs import plan
 from solvers import InputError
 from solvers.methods.catalogue import METHODS
 from solvers.problems.catalogue import PROBLEMS

@@ -10,8 +10,8 @@ import pytest
 from support import ANDES, BARE, GENROU, KUNDUR_RAW, ROOT, SEXS, kundur, result_files, sssopf, write_dyr
 
 from orchestrator import load_study, run_study
-from orchestrator.corrections import corrections
-from orchestrator.provenance import run_key
+from orchestrator.storing.corrections import corrections
+from orchestrator.storing.provenance import run_key
 from solvers import InteriorPoint, load_case, solve
 from solvers.problems.cost import Cost
 from solvers.problems.min_shift import MinShift

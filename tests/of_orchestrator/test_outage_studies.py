@@ -6,9 +6,9 @@ import pytest
 from support import BARE, KUNDUR_DYR, KUNDUR_RAW, result_files, sssopf
 
 from orchestrator import executors, load_study, run_study
+from orchestrator.configuring.schema import ExecutorConfig
 from orchestrator.executors.local import LocalExecutor
 from orchestrator.executors.tasks import Task
-from orchestrator.schema import ExecutorConfig
 
 
 def test_the_bundled_study_prices_security(tmp_path):

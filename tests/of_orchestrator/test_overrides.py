@@ -9,7 +9,7 @@ import pytest
 from support import BARE, KUNDUR_DYR, KUNDUR_RAW, result_files, sssopf
 
 from orchestrator import load_study, run_study
-from orchestrator.sweep import compose_sweep
+from orchestrator.configuring.sweep import compose_sweep
 from solvers import InputError
 
 AWKWARD = ["réseau été", "a,b", "grid [2024]", "grid (1)", "peak=high", "o'neil", "'s-Hertogenbosch", "2024_01", "0.10"]

@@ -6,9 +6,9 @@ import pytest
 from support import BARE, ROOT, result_files, sssopf
 
 from orchestrator import run_study
-from orchestrator.own_files import LEDGER
 from orchestrator.report import write_report
-from orchestrator.store import write_csv
+from orchestrator.storing.own_files import LEDGER
+from orchestrator.storing.store import write_csv
 from solvers import InputError
 
 RUN = ["case=wscc9", "stability.abscissa=-0.3"]

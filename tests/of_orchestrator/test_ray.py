@@ -202,7 +202,7 @@ CRASHES = """
 import json, os, sys, time
 from orchestrator.executors import choose_executor
 from orchestrator.executors.tasks import Failure, Task
-from orchestrator.schema import ExecutorConfig
+from orchestrator.configuring.schema import ExecutorConfig
 from solvers import load_case
 
 tally = sys.argv[1]
@@ -231,7 +231,7 @@ PROGRESS_AND_SHARES = """
 import json, os, sys, time
 from orchestrator.executors import choose_executor
 from orchestrator.executors.tasks import Task
-from orchestrator.schema import ExecutorConfig
+from orchestrator.configuring.schema import ExecutorConfig
 from solvers import load_case
 
 seen = sys.argv[1]

@@ -10,11 +10,11 @@ import pytest
 from support import start
 
 from orchestrator import load_study, run_study
-from orchestrator.answers import answers
-from orchestrator.findings import stability_cost
+from orchestrator.presenting.answers import answers
+from orchestrator.presenting.findings import stability_cost
 from orchestrator.report import write_report
 from orchestrator.scribe.entries import child_of
-from orchestrator.store import Entry
+from orchestrator.storing.store import Entry
 
 SECURED = ["case=wscc9", "stability.damping=0.03", "stability.outages=branches", "executor=local", "tracking=none"]
 

@@ -7,7 +7,8 @@ import psutil
 import pytest
 from support import BARE, WITH_A_DETOUR, mlflow_runs, python, result_files, sssopf, start_with_detour, wait_until
 
-from orchestrator import console, load_study
+from orchestrator import load_study
+from orchestrator.presenting import console
 
 LONG_CALL = """
 matrix = numpy.random.default_rng(0).random((6000, 6000))
@@ -71,7 +72,8 @@ def test_being_killed_for_memory_is_one_line(tmp_path):
 
 GREEDY_READER = """
 import sys
-from orchestrator import cli, schema
+from orchestrator import cli
+from orchestrator.configuring import schema
 schema.CaseConfig.load = lambda self: bytearray(2**60)
 sys.exit(cli.main())
 """

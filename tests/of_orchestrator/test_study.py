@@ -30,8 +30,8 @@ from support import (
 )
 
 from orchestrator import load_study
-from orchestrator.statistics import Spread
-from orchestrator.store import Store
+from orchestrator.presenting.statistics import Spread
+from orchestrator.storing.store import Store
 from solvers import load_case, modal_analysis
 
 SWEEP = [

@@ -5,7 +5,7 @@ from mlflow import MlflowClient
 from support import free_port, mlflow_runs, sssopf
 
 from orchestrator import load_study
-from orchestrator.passwords import masked_uri, without_password
+from orchestrator.configuring.passwords import masked_uri, without_password
 from orchestrator.scribe.client import ClientStore
 from orchestrator.scribe.connection import connect
 from orchestrator.scribe.entries import child_of

@@ -5,11 +5,11 @@ from typing import TYPE_CHECKING
 
 import casadi as ca
 
-from solvers.arrays import Expr
 from solvers.dynamics.blocks import Blocks, is_zero
 from solvers.dynamics.device import Signals
 from solvers.dynamics.devices.excitation import RotatingExciter, rectified, rectifier_source, voltage_error
 from solvers.grid.devices import parameter, positive, seconds
+from solvers.support.arrays import Expr
 
 
 @dataclass(frozen=True)

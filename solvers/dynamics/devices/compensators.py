@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import casadi as ca
 
-from solvers.arrays import Expr
 from solvers.dynamics.blocks import Blocks
 from solvers.dynamics.device import Compensator, Shunt, Signals, Terminal
 from solvers.grid.devices import parameter, positive, seconds
+from solvers.support.arrays import Expr
 
 
 @dataclass(frozen=True)

@@ -5,8 +5,8 @@ from itertools import pairwise
 
 import casadi as ca
 
-from solvers.arrays import Expr
 from solvers.dynamics.blocks import Blocks, Limits, is_zero
+from solvers.support.arrays import Expr
 
 # A switch on voltage goes over within this many pu, which keeps the equations continuous.
 SWITCH_WIDTH = 0.005

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 
 import casadi as ca
 
-from solvers.arrays import Expr
 from solvers.dynamics.blocks import Blocks, Limits, is_zero
 from solvers.dynamics.device import Terminal
 from solvers.dynamics.devices.converter_blocks import curve, regulator, slewed
 from solvers.dynamics.devices.machines import behind
 from solvers.dynamics.plant import Commands, Converter, Output
 from solvers.grid.devices import from_network, parameter, positive, seconds, switch
+from solvers.support.arrays import Expr
 
 _NO_LIMIT = 1e3
 

@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING, ClassVar
 
 import casadi as ca
 
-from solvers.arrays import Expr
 from solvers.dynamics.blocks import Blocks, Limits, is_zero
 from solvers.dynamics.device import Exciter, Signals
 from solvers.dynamics.devices.excitation import RotatingExciter, voltage_error
 from solvers.grid.devices import parameter, positive, seconds, switch
+from solvers.support.arrays import Expr
 
 # With KE = 0, the field rheostat is set so that the regulator rests at this share of its ceiling.
 TRIMMED_SHARE = 0.1

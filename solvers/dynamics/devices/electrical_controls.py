@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 import casadi as ca
 
-from solvers.arrays import Expr
 from solvers.dynamics.blocks import Blocks, is_zero
 from solvers.dynamics.device import Terminal
 from solvers.dynamics.devices.converter_blocks import SWITCH_WIDTH, curve, deadband, past, ramp, regulator, slewed
 from solvers.dynamics.plant import ElectricalControl, Output
 from solvers.grid.devices import parameter, seconds, switch
+from solvers.support.arrays import Expr
 
 _DIP = "V for normal control"
 

@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING
 
 import casadi as ca
 
-from solvers.arrays import Expr
 from solvers.dynamics.blocks import Blocks
 from solvers.dynamics.device import Exciter, Signals
 from solvers.dynamics.devices.saturation import Saturation
+from solvers.support.arrays import Expr
 
 ROOT3 = 3**0.5
 

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import casadi as ca
 
-from solvers.arrays import Expr
 from solvers.dynamics.blocks import STOP_SECONDS, Blocks, is_zero
 from solvers.dynamics.device import Governor, Signals
 from solvers.grid.devices import parameter, positive, seconds, switch
+from solvers.support.arrays import Expr
 
 POWER_DROOP, VALVE_DROOP, REQUEST_DROOP = 1, -1, -2
 

@@ -6,10 +6,10 @@ from itertools import pairwise
 
 import casadi as ca
 
-from solvers.arrays import Expr
 from solvers.dynamics.blocks import Blocks, Limits, is_zero
 from solvers.dynamics.device import Governor, Signals
 from solvers.grid.devices import parameter, positive, seconds, switch
+from solvers.support.arrays import Expr
 
 
 @dataclass(frozen=True)

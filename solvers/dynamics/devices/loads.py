@@ -3,9 +3,9 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from solvers.arrays import Expr
 from solvers.dynamics.device import Load
 from solvers.grid.devices import parameter, switch
+from solvers.support.arrays import Expr
 
 
 @dataclass(frozen=True)

@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING
 
 import casadi as ca
 
-from solvers.arrays import Expr
 from solvers.dynamics.blocks import Blocks, is_zero
 from solvers.dynamics.device import Controls, Machine, Signals, Terminal
 from solvers.dynamics.devices.saturation import Saturation
 from solvers.grid.devices import from_network, parameter, positive, seconds
+from solvers.support.arrays import Expr
 
 
 def behind(terminal: Terminal, r: Expr, x: Expr) -> tuple[Expr, Expr]:

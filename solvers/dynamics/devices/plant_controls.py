@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 import casadi as ca
 
-from solvers.arrays import Expr
 from solvers.dynamics.blocks import Blocks
 from solvers.dynamics.device import Meter
 from solvers.dynamics.devices.converter_blocks import SWITCH_WIDTH, deadband, ramp, regulator
 from solvers.dynamics.plant import Output, PlantControl
 from solvers.grid.devices import label, parameter, seconds, switch
+from solvers.support.arrays import Expr
 
 FREQUENCY_SECONDS = 0.02
 """The filter through which a bus's frequency is measured from its angle."""

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import casadi as ca
 
-from solvers.arrays import Expr
 from solvers.dynamics.blocks import is_zero
 from solvers.dynamics.device import Terminal
+from solvers.support.arrays import Expr
 
 
 class Saturation(NamedTuple):

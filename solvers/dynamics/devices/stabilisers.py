@@ -6,10 +6,10 @@ from typing import Any
 
 import casadi as ca
 
-from solvers.arrays import Expr
 from solvers.dynamics.blocks import Blocks, Limits, is_zero
 from solvers.dynamics.device import Signals, Stabiliser
 from solvers.grid.devices import parameter, positive, seconds, switch
+from solvers.support.arrays import Expr
 
 # Bus frequency and the rate of voltage are derivatives, which a filter this fast stands in for.
 DERIVATIVE_SECONDS = 0.02

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import casadi as ca
 
-from solvers.arrays import Expr
 from solvers.dynamics.blocks import Blocks, is_zero
 from solvers.dynamics.device import Exciter, Signals
 from solvers.dynamics.devices.excitation import RotatingExciter, compound_source, rectified, voltage_error
 from solvers.grid.devices import parameter, positive, seconds, switch
+from solvers.support.arrays import Expr
 
 
 @dataclass(frozen=True)

@@ -9,12 +9,12 @@ from dataclasses import dataclass
 
 import casadi as ca
 
-from solvers.arrays import Expr
 from solvers.dynamics.blocks import Blocks, is_zero
 from solvers.dynamics.device import Terminal
 from solvers.dynamics.devices.converter_blocks import curve, regulator, slewed
 from solvers.dynamics.plant import Aerodynamics, DriveTrain, Output, PitchControl, Shaft, TorqueControl
 from solvers.grid.devices import parameter, positive, seconds, switch
+from solvers.support.arrays import Expr
 
 
 @dataclass(frozen=True)

@@ -10,9 +10,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from solvers.arrays import Floats, Ints
 from solvers.files.matpower.columns import CONSTANTS, RETURNED_BY
 from solvers.files.text import is_number, plain_exponents
+from solvers.support.arrays import Floats, Ints
 
 _LONGEST = 400
 _PLAIN = re.compile(r"(?!.*(\*\*|//))[\w\s.,:()\[\]*/^+-]+", re.ASCII | re.DOTALL)

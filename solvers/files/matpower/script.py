@@ -8,13 +8,13 @@ from pathlib import Path
 
 import numpy as np
 
-from solvers.arrays import Floats
 from solvers.errors import InputError, some
 from solvers.files.matpower.arithmetic import NotArithmeticError, Workspace
 from solvers.files.matpower.columns import COLUMNS, NEEDED
 from solvers.files.omissions import Omissions
 from solvers.files.text import line_at
 from solvers.grid.checks import MAX_BUSES
+from solvers.support.arrays import Floats
 
 _COMMENT = re.compile(r"""(?ms)('[^'\n]*'|"[^"\n]*")|^[ \t]*%\{[ \t]*$.*?^[ \t]*%\}[ \t]*$|[%#][^\n]*""")
 _LITERAL = re.compile(

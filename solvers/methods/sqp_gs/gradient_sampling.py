@@ -12,11 +12,11 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from solvers.arrays import Floats, Sparse
 from solvers.methods.sqp_gs.quasi_newton import FactoredBfgs
 from solvers.methods.sqp_gs.sampling_qp import Direction, Linearisation, find_direction
 from solvers.methods.sqp_gs.settings import SamplingSettings
-from solvers.stopwatch import Stopwatch
+from solvers.support.arrays import Floats, Sparse
+from solvers.support.stopwatch import Stopwatch
 
 SMALLEST_PENALTY = 1e-7
 SMALLEST_STEP = 1e-5

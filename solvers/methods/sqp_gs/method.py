@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from solvers.arrays import Floats, Sparse
 from solvers.errors import NumericalError
 from solvers.methods.sqp_gs.settings import SamplingSettings
 from solvers.optimisation.method import NO_BETTER_NEARBY, Context, Iteration, Method, Solution, out_of_iterations
@@ -15,7 +14,8 @@ from solvers.optimisation.monitor import Monitor, Reading
 from solvers.optimisation.pinned import pinned_mode
 from solvers.optimisation.problem import Problem
 from solvers.optimisation.start import start_from_plain
-from solvers.settings import choice
+from solvers.support.arrays import Floats, Sparse
+from solvers.support.settings import choice
 
 if TYPE_CHECKING:
     from solvers.methods.sqp_gs.gradient_sampling import Iterate, Rough

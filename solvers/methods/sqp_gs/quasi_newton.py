@@ -4,7 +4,7 @@ from collections import deque
 
 import numpy as np
 
-from solvers.arrays import Floats
+from solvers.support.arrays import Floats
 
 
 class FactoredBfgs:

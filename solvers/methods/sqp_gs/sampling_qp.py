@@ -7,8 +7,8 @@ import cvxpy as cp
 import numpy as np
 from scipy import sparse
 
-from solvers.arrays import Floats, Ints, Sparse
 from solvers.methods.sqp_gs.quasi_newton import FactoredBfgs
+from solvers.support.arrays import Floats, Ints, Sparse
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from solvers.settings import setting
+from solvers.support.settings import setting
 
 
 @dataclass(kw_only=True)

@@ -17,8 +17,8 @@ from solvers.optimisation.method import Context, Method, Solution
 from solvers.optimisation.monitor import FEASIBLE
 from solvers.optimisation.problem import Problem
 from solvers.optimisation.start import start_from_plain
-from solvers.settings import choice, setting
 from solvers.stability.pencil import count_states
+from solvers.support.settings import choice, setting
 
 HAND_OVERS, HAND_OVER_SAMPLES = 2, 20
 LARGEST_HAND_OVER = 3000

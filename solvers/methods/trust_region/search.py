@@ -4,14 +4,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from solvers.arrays import Floats
 from solvers.errors import NumericalError
 from solvers.optimisation.expansion import move_sizes
 from solvers.optimisation.ipopt import Answer
 from solvers.optimisation.local_model import Bounds, LocalModel, Step
 from solvers.optimisation.method import NO_BETTER_NEARBY, Context, Iteration, Solution, out_of_iterations
 from solvers.optimisation.monitor import FEASIBLE, Constraint, Reading
-from solvers.settings import setting
+from solvers.support.arrays import Floats
+from solvers.support.settings import setting
 
 LARGEST_PENALTY = 1e6
 SMALLEST_RADIUS, TINY_RADIUS, CRAWLING_RADIUS, LARGEST_RADIUS = 1e-7, 1e-4, 0.02, 2.0

@@ -9,7 +9,7 @@ from scipy import sparse
 from solvers import SqpGs
 from solvers.methods.sqp_gs.gradient_sampling import GradientSampling
 from solvers.methods.sqp_gs.quasi_newton import FactoredBfgs
-from solvers.stopwatch import Stopwatch
+from solvers.support.stopwatch import Stopwatch
 
 
 def slope(function, x):

@@ -15,7 +15,7 @@ from solvers.optimisation.method import Context
 from solvers.optimisation.monitor import Monitor
 from solvers.problems.min_shift import min_shift
 from solvers.stability.criterion import Criterion
-from solvers.stopwatch import Stopwatch
+from solvers.support.stopwatch import Stopwatch
 
 
 @pytest.mark.parametrize("method", ["trust_region", Perturbation(order=1), Perturbation(order=2)], ids=str)

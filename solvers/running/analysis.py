@@ -13,7 +13,6 @@ from solvers.grid.limits import limit_faults
 from solvers.grid.network import Network
 from solvers.grid.power_flow import power_flow
 from solvers.grid.preconditions import require_dynamics, require_power_flow
-from solvers.progress import Step
 from solvers.security.checker import Checker
 from solvers.security.checks import ranked
 from solvers.security.requirement import Security
@@ -23,6 +22,7 @@ from solvers.stability.modes import Mode
 from solvers.stability.pencil import Site, count_states
 from solvers.stability.spectrum import require_eigensolver, require_room
 from solvers.stability.start import at_own_state
+from solvers.support.progress import Step
 
 EVERY_MODE_UP_TO = 4000
 """States. With no criterion to search by, `auto` lists every mode for as long as that takes under a few minutes."""

@@ -17,22 +17,22 @@ from solvers.errors import NumericalError, some
 from solvers.evaluator import Evaluator, InProcess
 from solvers.grid.case import Case
 from solvers.grid.outages import Outage
-from solvers.job import Job
 from solvers.optimisation.ipopt import load_ipopt, solve_plain
 from solvers.optimisation.method import Context, Iteration, plain_solution
 from solvers.optimisation.monitor import FEASIBLE, Monitor
 from solvers.optimisation.pinned import pinned_mode
 from solvers.optimisation.problem import Problem
 from solvers.problems.settings import ProblemSettings
-from solvers.progress import Step
-from solvers.rounds import Rounds
+from solvers.running.job import Job
+from solvers.running.rounds import Rounds
 from solvers.security.checker import Checker
 from solvers.security.checks import OutageCheck
 from solvers.security.screening import Check, Contingency, check_outage
 from solvers.stability.assessment import Inquiry
 from solvers.stability.modes import MOST_VIOLATED
 from solvers.stability.start import at_own_state
-from solvers.stopwatch import Stopwatch
+from solvers.support.progress import Step
+from solvers.support.stopwatch import Stopwatch
 
 
 def run_job(

@@ -10,7 +10,7 @@ from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
 from rich.table import Table
 
-from orchestrator.passwords import without_password
+from orchestrator.configuring.passwords import without_password
 
 MOST_CAVEATS = 8
 PLAIN_LINE_SECONDS = 10

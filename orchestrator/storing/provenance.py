@@ -11,7 +11,7 @@ from importlib import metadata
 from pathlib import Path
 
 import solvers
-from orchestrator.schema import RUN_KEYS, Resolved, StabilityConfig
+from orchestrator.configuring.schema import RUN_KEYS, Resolved, StabilityConfig
 from solvers.dynamics.devices.machines import GENCLS
 from solvers.grid.case import Case
 from solvers.grid.devices import Device
@@ -52,7 +52,7 @@ def digest(text: str) -> str:
 def numerical_versions() -> dict[str, str]:
     """Two checkouts can share a version number, so the source is hashed too."""
     source = hashlib.sha256()
-    for package in (Path(solvers.__file__).parent, Path(__file__).parent):
+    for package in (Path(solvers.__file__).parent, Path(__file__).parents[1]):
         for path in sorted(package.rglob("*.py")):
             if not {"cases", "conf"} & set(path.relative_to(package).parts):
                 source.update(path.read_bytes().replace(b"\r\n", b"\n"))

@@ -10,13 +10,13 @@ from solvers.errors import InputError
 from solvers.files.load import bundled_cases, load_case
 from solvers.files.outage_list import read_outage_names
 from solvers.grid.case import Case
-from solvers.job import Job
 from solvers.methods.catalogue import METHODS
 from solvers.problems.catalogue import PROBLEMS
 from solvers.problems.settings import ProblemSettings
+from solvers.running.job import Job
 from solvers.security.requirement import Security
-from solvers.settings import Settings, choice, setting
 from solvers.stability.criterion import Criterion, band_of
+from solvers.support.settings import Settings, choice, setting
 
 Resolved = dict[str, Any]
 Section = TypeVar("Section")

@@ -6,17 +6,17 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from orchestrator import provenance
-from orchestrator.corrections import corrections, is_overturned
+from orchestrator.configuring.passwords import shareable
+from orchestrator.configuring.schema import CaseConfig, Resolved, build, job_of, name_outages, problem_of
+from orchestrator.configuring.sweep import Sweep
 from orchestrator.executors.tasks import Failure, Task
-from orchestrator.passwords import shareable
-from orchestrator.schema import CaseConfig, Resolved, build, job_of, name_outages, problem_of
-from orchestrator.store import FORMAT, Entry, Record, Store
-from orchestrator.sweep import Sweep
+from orchestrator.storing import provenance
+from orchestrator.storing.corrections import corrections, is_overturned
+from orchestrator.storing.store import FORMAT, Entry, Record, Store
 from solvers.answers.result import labels
 from solvers.evaluator import Evaluator
 from solvers.grid.case import Case
-from solvers.pipeline import run_job
+from solvers.running.pipeline import run_job
 
 SHARED_FROM_BUSES = 5000
 SECONDS_PER_OUTAGE_AND_BUS = 1e-3

@@ -8,8 +8,8 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import splu
 
-from solvers.arrays import Complexes, Floats, Ints, Sparse, refilled
 from solvers.errors import NumericalError
+from solvers.support.arrays import Complexes, Floats, Ints, Sparse, refilled
 
 LEAST_PIVOT = 1e-5
 """As a share of its column. Near the origin, a stricter rule moves so many rows that the factors fill in."""

@@ -5,8 +5,8 @@ from typing import Any
 
 from omegaconf import DictConfig, OmegaConf
 
-from orchestrator import console
-from orchestrator.overrides import parse, quoted
+from orchestrator.configuring.overrides import parse, quoted
+from orchestrator.presenting import console
 from solvers.errors import InputError
 
 _PARAMS = "hydra.sweeper.params"

@@ -5,17 +5,17 @@ from dataclasses import dataclass, field, replace
 
 from solvers.answers.attempt import Attempt
 from solvers.answers.verify import CheckedState, verify
-from solvers.arrays import Floats
 from solvers.grid.outages import Outage
 from solvers.optimisation.method import Context, Method, Solution
 from solvers.optimisation.monitor import FEASIBLE, Monitor
 from solvers.optimisation.problem import Fence, Problem, Watch
-from solvers.progress import Step
 from solvers.security import fences
 from solvers.security.checker import Checker
 from solvers.security.checks import OutageCheck, ranked
 from solvers.security.survey import Survey
 from solvers.stability.criterion import Criterion
+from solvers.support.arrays import Floats
+from solvers.support.progress import Step
 
 MOST_ROUNDS = 30
 """Besides one for each outage that is given up."""

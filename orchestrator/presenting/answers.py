@@ -1,7 +1,7 @@
 """A planner's questions about one run, answered in words."""
 
-from orchestrator import findings
-from orchestrator.findings import Record
+from orchestrator.presenting import findings
+from orchestrator.presenting.findings import Record
 from solvers.errors import some
 
 _FURTHER = {

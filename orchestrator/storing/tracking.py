@@ -13,10 +13,10 @@ from collections.abc import Callable, Iterable
 from contextlib import suppress
 from pathlib import Path
 
-from orchestrator.passwords import masked_uri
-from orchestrator.schema import TrackingConfig
+from orchestrator.configuring.passwords import masked_uri
+from orchestrator.configuring.schema import TrackingConfig
 from orchestrator.scribe.messages import Closing, Finished, Message, Opening, metric_key, trouble
-from orchestrator.store import Record, Store
+from orchestrator.storing.store import Record, Store
 from solvers.errors import InputError
 
 __all__ = ["Tracker", "default_uri", "metric_key"]

@@ -5,16 +5,16 @@ from functools import lru_cache
 
 import numpy as np
 
-from orchestrator.store import Record
+from orchestrator.storing.store import Record
 from solvers.answers.result import point_from_dict
 from solvers.errors import NumericalError
 from solvers.evaluator import InProcess
 from solvers.grid.case import Case
 from solvers.grid.outages import select_outages
 from solvers.grid.power_flow import at_set_points, ignores_shifts, power_flow
-from solvers.job import Job
 from solvers.optimisation.formulation import held_buses
 from solvers.problems.settings import CorrectiveSettings, ProblemSettings
+from solvers.running.job import Job
 from solvers.stability.assessment import Inquiry, assess
 from solvers.stability.criterion import SLOW, TOLERANCE, Criterion, damping_ratios
 from solvers.stability.impasse import impasse

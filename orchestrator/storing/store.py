@@ -15,7 +15,7 @@ from typing import Any
 
 from filelock import FileLock, Timeout
 
-from orchestrator.own_files import write_bytes, write_whole
+from orchestrator.storing.own_files import write_bytes, write_whole
 from solvers.errors import InputError
 from solvers.files import snapshot
 from solvers.grid.case import Case

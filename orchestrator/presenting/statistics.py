@@ -5,8 +5,8 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from orchestrator import findings
-from orchestrator.store import Entry, Record
+from orchestrator.presenting import findings
+from orchestrator.storing.store import Entry, Record
 
 ZERO = 1e-3
 """A mean below this is zero to the solvers' accuracy, so it has no coefficient of variation."""

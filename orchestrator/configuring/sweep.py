@@ -19,12 +19,13 @@ from omegaconf import DictConfig, OmegaConf, open_dict
 from omegaconf.errors import OmegaConfBaseException
 from yaml import YAMLError
 
-from orchestrator import console, schema
-from orchestrator.dotted import flatten
-from orchestrator.hydra_keys import HydraKeys, search_path, take_sweeper_params, warn_of_idle_keys
-from orchestrator.overrides import INPUT_FILES, MAX_RUNS, choices_of, parse
-from orchestrator.passwords import shareable
-from orchestrator.schema import RUN_KEYS, Config, ExecutorConfig, Resolved, Section, TrackingConfig, build
+from orchestrator.configuring import schema
+from orchestrator.configuring.dotted import flatten
+from orchestrator.configuring.hydra_keys import HydraKeys, search_path, take_sweeper_params, warn_of_idle_keys
+from orchestrator.configuring.overrides import INPUT_FILES, MAX_RUNS, choices_of, parse
+from orchestrator.configuring.passwords import shareable
+from orchestrator.configuring.schema import RUN_KEYS, Config, ExecutorConfig, Resolved, Section, TrackingConfig, build
+from orchestrator.presenting import console
 from solvers.errors import InputError
 
 

@@ -15,7 +15,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 
-from orchestrator.interrupts import SIGNALS
+from orchestrator.running.interrupts import SIGNALS
 
 GRACE_SECONDS = 3.5
 ORPHANS_SECONDS = 0.5

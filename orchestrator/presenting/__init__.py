@@ -1,0 +1,1 @@
+"""What stored results come to, in figures and in words."""

@@ -1,0 +1,1 @@
+"""A sweep's runs, and the process that they are started from."""

@@ -1,0 +1,1 @@
+"""A study's folder, the keys of its runs, and its copy in MLflow."""

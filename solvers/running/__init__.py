@@ -1,0 +1,1 @@
+"""One solve or modal analysis, from what is asked to what is found."""
