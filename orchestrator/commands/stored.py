@@ -3,24 +3,28 @@
 import math
 from pathlib import Path
 
+from orchestrator.configuring.schema import job_of
 from orchestrator.executors.tasks import attempt
 from orchestrator.presenting import console
+from orchestrator.presenting.findings import worse_by
 from orchestrator.running.interrupts import raise_if_interrupted
 from orchestrator.running.runs import Run, solve_config
 from orchestrator.storing import provenance
 from orchestrator.storing.own_files import write_whole
-from orchestrator.storing.store import Entry, read_run, write_json
+from orchestrator.storing.store import Entry, Record, read_run, write_json
+from solvers.answers.recheck import recheck
 from solvers.answers.result import point_from_dict
-from solvers.errors import InputError
+from solvers.errors import InputError, some
 from solvers.evaluator import InProcess
 from solvers.files.write import network_text
+from solvers.running.job import Job
 
-SAME, SAME_AS_SEEDS = 1e-6, 1e-4
-"""Shares of the objective. Gradient sampling magnifies another version's rounding until it acts like another seed."""
+SAME, AS_GOOD = 1e-6, 1e-4
+"""Shares of the objective: for the version that computed a run, and for another, whose search takes other steps."""
 
 
 def repeat_run(path: Path) -> bool:
-    """Solve again from the folder's own copy of the case, and say whether the answer is the same."""
+    """Solve again from the folder's own copy of the case, and say how the answer compares."""
     folder, stored, case = read_run(path)
     run = Run(Entry(stored["key"], {}), stored["config"], case, stored["provenance"]["data"])
     again = run.record(attempt(solve_config, case, run.config, InProcess(), None))
@@ -35,15 +39,35 @@ def repeat_run(path: Path) -> bool:
         for name, each in (("stored", stored), ("repeated", again))
     ]
     console.table("", ["run", "status", ">objective", ">iterations"], rows)
+    if changed:
+        passes, verdict = _against_another_version(stored, again, job_of(run.config, case))
+    else:
+        passes = _agree(stored, again, SAME)
+        verdict = "The same answer" if passes else "A different answer"
+    console.say(f"{verdict}: {folder / 'repeat.json'}")
+    return passes and again["status"] == "solved"
 
-    def agrees(within: float) -> bool:
-        objectives = stored["objective"] or 0, again["objective"] or 0
-        return stored["status"] == again["status"] and math.isclose(*objectives, rel_tol=within, abs_tol=1e-9)
 
-    same = agrees(SAME_AS_SEEDS if changed and run.config["method"]["name"] == "sqp_gs" else SAME)
-    caveat = f", to the {SAME_AS_SEEDS:.2%} by which seeds differ" if same and not agrees(SAME) else ""
-    console.say(f"{'The same answer' if same else 'A different answer'}{caveat}: {folder / 'repeat.json'}")
-    return same and again["status"] == "solved"
+def _agree(stored: Record, again: Record, within: float) -> bool:
+    objectives = stored["objective"] or 0, again["objective"] or 0
+    return stored["status"] == again["status"] and math.isclose(*objectives, rel_tol=within, abs_tol=1e-9)
+
+
+def _against_another_version(stored: Record, again: Record, job: Job) -> tuple[bool, str]:
+    """The stored dispatch must verify, and today's must be as good."""
+    if stored["status"] == "solved":
+        faults, objections = recheck(job.case, stored["states"], job.intact_criterion, job.security, job.eigensolver)
+        if faults:
+            return False, f"The stored dispatch does not verify, as {some(faults, 3)}"
+        if objections:
+            console.warn(f"the stored dispatch meets its limits, but today it is not solved: {some(objections, 3)}")
+            return True, "A corrected answer"
+        console.say("The stored dispatch verifies.")
+    if _agree(stored, again, AS_GOOD):
+        return True, "The same answer" + ("" if _agree(stored, again, SAME) else f", within {AS_GOOD:.2%}")
+    if again["status"] == "solved" and (stored["status"] != "solved" or worse_by(again, stored["objective"]) < 0):
+        return True, "A better answer"
+    return False, "A different answer"
 
 
 def export_run(path: Path, target: Path) -> None:

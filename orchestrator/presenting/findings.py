@@ -28,8 +28,12 @@ def stability_cost(result: Record) -> float | None:
     """By how much a solved run's objective is worse than the plain optimum's, outages included."""
     if result["status"] != "solved" or (plain := (result["plain"] or {}).get("objective")) is None:
         return None
+    return worse_by(result, plain)
+
+
+def worse_by(result: Record, objective: float) -> float:
     sign = -1 if result["config"]["problem"]["name"] in _MAXIMISED else 1
-    return float(sign * (result["objective"] - plain))
+    return float(sign * (result["objective"] - objective))
 
 
 def is_free(result: Record) -> bool:

@@ -9,6 +9,7 @@ from orchestrator.storing.store import Record
 from solvers.answers.result import point_from_dict
 from solvers.errors import NumericalError
 from solvers.evaluator import InProcess
+from solvers.files.old_formats import as_computed
 from solvers.grid.case import Case
 from solvers.grid.outages import select_outages
 from solvers.grid.power_flow import at_set_points, ignores_shifts, power_flow
@@ -26,8 +27,6 @@ SAME_STATE = 1e-6
 
 def corrections(case: Case, problem: ProblemSettings) -> list[str]:
     """Those that show in the inputs alone."""
-    if case.format_1_rules:
-        return []
     found = list(_of_case(case))
     if problem.from_own_flow:
         found += _of_own_state(case)
@@ -38,8 +37,7 @@ def corrections(case: Case, problem: ProblemSettings) -> list[str]:
 
 @lru_cache(maxsize=16)
 def _of_case(case: Case) -> tuple[str, ...]:
-    devices = (device for g in case.generators if g.unit and g.in_service for device in g.unit.devices)
-    met = {"device rules": any(device.differs_from_format_1 for device in devices), "shifts": ignores_shifts(case)}
+    met = {"device rules": as_computed(case, 1) != case, "shifts": ignores_shifts(case)}
     return tuple(name for name, applies in met.items() if applies)
 
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 from solvers.dynamics.blocks import Blocks
 from solvers.grid.devices import Device, Equipment
-from solvers.grid.records import since_format_2
+from solvers.grid.records import added_field
 from solvers.support.arrays import Expr
 
 
@@ -24,8 +24,6 @@ class Terminal:
     omega: Expr
     """Synchronous speed in rad/s."""
     speed_in_torque: bool = False
-    format_1_rules: bool = False
-    """With `speed_in_torque`, as in the case."""
     mva_base: Expr = 100.0
     available: Expr = 1e6
     """The most power that its source can give."""
@@ -164,7 +162,7 @@ class Unit(Injector):
     exciter: Exciter | None = None
     governor: Governor | None = None
     stabiliser: Stabiliser | None = None
-    compensator: Compensator | None = since_format_2(None)
+    compensator: Compensator | None = added_field(None)
 
     def injection(self, blocks: Blocks, terminal: Terminal) -> tuple[Expr, Expr]:
         def controls(machine: Signals) -> tuple[Expr, Expr]:

@@ -80,7 +80,7 @@ def unit_element(case: Case, k: int, limited: bool, held: frozenset[Stop]) -> tu
     generator, wired = case.generators[k], wiring(case, k)
     unit, scale = generator.unit, generator.mva_base / case.base_mva
     assert isinstance(unit, Injector)
-    shape: list[object] = [limited, held, case.speed_in_torque, case.format_1_rules, wired.regulated, wired.ends]
+    shape: list[object] = [limited, held, case.speed_in_torque, wired.regulated, wired.ends]
     available = min(generator.p_max / scale, _UNLIMITED)
     constants = [1.0, 1.0, scale, 2 * math.pi * case.frequency, generator.mva_base, available]
     if wired.branch is not None:
@@ -89,7 +89,7 @@ def unit_element(case: Case, k: int, limited: bool, held: frozenset[Stop]) -> tu
         is_forward = case.position[branch.from_bus] == wired.buses[wired.ends[0]]
         constants += (terms if is_forward else terms[:, ::-1]).ravel().tolist()
     for device in unit.devices:
-        shape.append(type(device))
+        shape += [type(device), *device.conventions]
         for declared in device.parameters():
             value, is_symbolic = getattr(device, declared.name), _is_symbolic(device, declared)
             shape.append(None if is_symbolic or "label" in declared.metadata else value)
@@ -125,7 +125,7 @@ def _trace(case: Case, unit: Injector, wired: Wiring, count: int, blocks: Blocks
         for declared in [each for each in device.parameters() if _is_symbolic(device, each)]:
             object.__setattr__(device, declared.name, next(symbols))
 
-    terminal = Terminal(v, theta, v0, theta0, p0 / scale, q0 / scale, omega, case.speed_in_torque, case.format_1_rules)
+    terminal = Terminal(v, theta, v0, theta0, p0 / scale, q0 / scale, omega, case.speed_in_torque)
     terminal = replace(terminal, mva_base=mva_base, available=available, meter=meter)
     p, q = type(unit)(**devices).injection(blocks, terminal)
     own = blocks.variables[outer:]

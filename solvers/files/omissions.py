@@ -15,7 +15,7 @@ class Omissions:
     unmodelled: list[str] = field(default_factory=list)
     """What the user must agree to leave out."""
     remarks: list[str] = field(default_factory=list)
-    """Notes too, but no part of a run's key: for what is said of a file whose figures format 1 read alike."""
+    """Notes too, but no part of a run's key: they change nothing in how the file is read."""
     warnings: list[str] = field(default_factory=list)
     """What may be a mistake in the file."""
     absent_buses: set[int] = field(default_factory=set)

@@ -5,6 +5,7 @@ from typing import Any
 
 from solvers.dynamics.devices import MODELS
 from solvers.errors import InputError
+from solvers.files.old_formats import as_computed
 from solvers.files.units import assemble
 from solvers.grid.case import Branch, Bus, Case, Curve, Generator, LoadModel
 from solvers.grid.devices import Device, Equipment
@@ -24,9 +25,7 @@ def from_json(text: str) -> Case:
         for generator in data["generators"]
     )
     data |= {name: tuple(data.get(name, ())) for name in ("notes", "remarks", "warnings")}
-    if version == 1:
-        data["format_1_rules"] = True
-    return Case(**{**data, "loads": LoadModel(**data["loads"])})
+    return as_computed(Case(**{**data, "loads": LoadModel(**data["loads"])}), version)
 
 
 def _curve(data: dict[str, Any] | None) -> Curve | None:

@@ -10,7 +10,7 @@ from itertools import pairwise
 
 from solvers.errors import InputError
 from solvers.grid.devices import Device, Equipment
-from solvers.grid.records import since_format_2, to_json
+from solvers.grid.records import added_field, to_json
 
 
 @dataclass(frozen=True)
@@ -56,9 +56,9 @@ class Bus:
     """What the load is worth to its consumers. A load that has one is elastic in the welfare problems."""
     interruption_cost: float | None = None
     """$/h per unit of load dropped."""
-    load: Device | None = since_format_2(None)
+    load: Device | None = added_field(None)
     """How its load answers voltage and frequency in the dynamics, in place of the case's `loads`."""
-    band_is_stated: bool = since_format_2(True, keyed=False)
+    band_is_stated: bool = added_field(True, keyed=False)
     """False if the file gives no voltage limits, so that `v_min` and `v_max` are assumed."""
 
 
@@ -82,7 +82,7 @@ class Branch:
     angle_min: float = -math.inf
     angle_max: float = math.inf
     in_service: bool = True
-    transformer: str = since_format_2("", keyed=False)
+    transformer: str = added_field("", keyed=False)
     """For a winding, which runs from its bus to the star point: its three-winding transformer, as I-J-K:CIRCUIT."""
 
     def __str__(self) -> str:
@@ -111,9 +111,9 @@ class Generator:
     """With `source_r`, the impedance that a RAW file gives the machine, on `mva_base`."""
     unit: Equipment | None = None
     in_service: bool = True
-    q_per_p: float | None = since_format_2(None)
+    q_per_p: float | None = added_field(None)
     """Its Q over its P, if it must keep its power factor."""
-    stands_for: str = since_format_2("")
+    stands_for: str = added_field("")
     """What it is if it is no generator, such as "DC line" or "dispatchable load". It needs no dynamic model."""
 
     @property
@@ -163,18 +163,16 @@ class Case:
     loads: LoadModel = LoadModel()
     notes: tuple[str, ...] = ()
     """What was assumed or left out in reading it. Every result repeats these."""
-    remarks: tuple[str, ...] = since_format_2((), keyed=False)
+    remarks: tuple[str, ...] = added_field((), keyed=False)
     """Those of the notes that are no part of a run's key."""
-    warnings: tuple[str, ...] = since_format_2((), keyed=False)
+    warnings: tuple[str, ...] = added_field((), keyed=False)
     """What the user should look into, such as limits that were moved. Every result repeats these too."""
-    speed_in_torque: bool = since_format_2(False)
+    speed_in_torque: bool = added_field(False)
     """Whether a turbine's torque is its power over its speed, as in PSS/E."""
-    has_stored_state: bool = since_format_2(False, keyed=False)
+    has_stored_state: bool = added_field(False, keyed=False)
     """Whether the buses' voltages are meant as a solved power flow, as a RAW file's are."""
-    states_available_power: bool = since_format_2(False, keyed=False)
+    states_available_power: bool = added_field(False, keyed=False)
     """Whether a converter plant's `p_max` is known to be the power available to it, and not its nameplate."""
-    format_1_rules: bool = since_format_2(False, keyed=False)
-    """For a case that a run of format 1 stored: it is computed as it was then, without later corrections."""
 
     @cached_property
     def position(self) -> dict[int, int]:

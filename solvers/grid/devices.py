@@ -67,9 +67,9 @@ class Device:
             raise InputError(f"{type(self).__name__} {fault}")
 
     @property
-    def differs_from_format_1(self) -> bool:
-        """Whether these parameters meet a rule that was corrected since, so that a run needs a new key."""
-        return False
+    def conventions(self) -> list[object]:
+        """Values that enter its equations and that no file states."""
+        return [getattr(self, declared.name) for declared in fields(self) if "keyed" in declared.metadata]
 
     def faults(self) -> Iterator[str]:
         """Contradictions among parameters that are each in range."""

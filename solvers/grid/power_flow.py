@@ -36,7 +36,7 @@ def power_flow(case: Case) -> Point:
 
 @lru_cache(maxsize=8)
 def own_state(case: Case) -> OwnState:
-    if case.format_1_rules or not case.has_stored_state:
+    if not case.has_stored_state:
         return OwnState(at_set_points(case))
     flow, stated = _flow(case), Point.stated(case)
     stored = replace(stated, vm=np.array([bus.vm for bus in case.buses]))
@@ -85,13 +85,13 @@ def ignores_shifts(case: Case) -> bool:
     """Whether a stated angle across a shifting transformer is so far off that Newton may find a collapsed state."""
     angles = {bus.number: bus.va for bus in case.buses}
     across = [angles[b.from_bus] - angles[b.to_bus] - b.shift for b in case.branches if b.in_service and b.shift]
-    return not case.format_1_rules and any(math.cos(angle) < math.cos(1.5 * VECTOR_GROUP) for angle in across)
+    return any(math.cos(angle) < math.cos(1.5 * VECTOR_GROUP) for angle in across)
 
 
 def flat_angles(case: Case) -> Floats:
     """Zero, but for the transformers' vector groups."""
     shifts = np.round(np.array([branch.shift for branch in case.branches]) / VECTOR_GROUP) * VECTOR_GROUP
-    return along_a_tree(case, -shifts) if shifts.any() and not case.format_1_rules else np.zeros(len(case.buses))
+    return along_a_tree(case, -shifts) if shifts.any() else np.zeros(len(case.buses))
 
 
 def with_reactive_limits(case: Case) -> Case:

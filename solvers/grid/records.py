@@ -1,4 +1,4 @@
-"""A case's records as JSON, exact to the last bit, and fields that format 1 did not have."""
+"""A case's records as JSON, exact to the last bit, and the fields that were added after the first release."""
 
 import json
 from dataclasses import field, fields
@@ -7,12 +7,12 @@ from typing import Any
 FORMAT = 2
 
 
-def since_format_2(default: Any, *, keyed: bool = True) -> Any:
+def added_field(default: Any, *, keyed: bool = True) -> Any:
     """A field that is written only where it departs from its default, so that older runs keep their keys.
 
     One that is not `keyed` is no part of a run's key at all: it changes no answer, or only that of some runs.
     """
-    return field(default=default, metadata={"keyed": keyed})
+    return field(default=default, kw_only=True, metadata={"keyed": keyed})
 
 
 def to_json(case: Any, *, for_key: bool = False) -> str:

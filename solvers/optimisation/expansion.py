@@ -46,16 +46,14 @@ class Expansion:
         self.caution, problem = caution, reading.problem
         self._sizes = np.where(problem.lower < problem.upper, move_sizes(problem), 0)
         self.is_partial = (
-            order == 2
-            and not problem.case.format_1_rules
-            and len(all_controls(problem.case, None, self._sizes_in(problem.states[0]))) > MOST_CONTROLS
+            order == 2 and len(all_controls(problem.case, None, self._sizes_in(problem.states[0]))) > MOST_CONTROLS
         )
         """Whether only the chief outputs have their true curvature. The others have a guess, times `caution`."""
         self._hessians: dict[Constraint, Floats] = {}
         self._blended: dict[Constraint, Bend] = {}
-        apart = order == 1 or reading.problem.case.format_1_rules
         self._clusters = [
-            [(k,) for k in range(len(modes.values))] if apart else clusters_of(modes.values) for modes in reading.modes
+            [(k,) for k in range(len(modes.values))] if order == 1 else clusters_of(modes.values)
+            for modes in reading.modes
         ]
 
     def predicted(self, cut: Constraint, z: Floats) -> float:

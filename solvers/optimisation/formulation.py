@@ -188,7 +188,7 @@ class Formulation:
 
 def held_buses(case: Case) -> Ints:
     """Those whose voltage a generator can hold."""
-    holding = [g for g in case.generators if g.in_service and (g.can_hold_voltage or case.format_1_rules)]
+    holding = [g for g in case.generators if g.in_service and g.can_hold_voltage]
     return np.unique(np.array([case.position[generator.bus] for generator in holding], dtype=int))
 
 

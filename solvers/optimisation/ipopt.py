@@ -153,7 +153,7 @@ def _barrier(case: Case) -> dict[str, Any]:
     # On a large grid many limits change sides in one step, which a very small barrier makes slow.
     if len(case.buses) > 300:
         return {"mu_strategy": "monotone", "mu_init": 1e-4}
-    return {"mu_strategy": "monotone", "mu_init": 1e-6} if case.format_1_rules else {"mu_strategy": "adaptive"}
+    return {"mu_strategy": "adaptive"}
 
 
 def row_matrix(entries: Expr, columns: Sequence[Ints], width: int) -> Expr:

@@ -13,7 +13,6 @@ from solvers.grid.outages import Outage
 from solvers.grid.point import Point
 from solvers.stability.criterion import SLOW, Criterion
 from solvers.stability.eigen import (
-    RESIDUAL,
     STATES_PER_VECTOR,
     Eigenpairs,
     Estimates,
@@ -122,13 +121,12 @@ def _follow(pencil: Pencil, probe: Probe, nearby: Eigenpairs) -> Eigenpairs | No
     guesses = estimates.at(0 * upper, upper)
     guessed = criterion.excess(guesses.values)
     waiting, error = np.argsort(-guessed, kind="stable").tolist(), 0.0
-    residual = RESIDUAL if model.dae.case.format_1_rules else FOLLOWED_RESIDUAL
     found: list[Eigenpairs] = []
     excesses: list[float] = []
     while waiting and (len(found) < probe.count or guessed[waiting[0]] + 2 * error >= sorted(excesses)[-probe.count]):
         lacking = max(probe.count - len(found), 1)
         some, waiting = waiting[:lacking], waiting[lacking:]
-        refined, converged = refine_each(model, nonzeros, guesses.at(some), residual)
+        refined, converged = refine_each(model, nonzeros, guesses.at(some), FOLLOWED_RESIDUAL)
         for j, k in enumerate(some):
             pair = refined.at([j])
             if converged[j] and not any(same_mode(pair, other, model.n_states) for other in found):

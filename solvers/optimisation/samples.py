@@ -30,8 +30,8 @@ class Samples:
 def worst_modes(case: Case, samples: Samples) -> list[CriticalModes | None]:
     """A point whose mode is lost on the way is looked at by itself."""
     probes, found = [replace(samples.probe, x=x) for x in samples.points], {}
-    # The bounds of modes that may grow go by their rank, and a run of format 1 repeats only with exact gradients.
-    one_by_one = len(probes) == 1 or samples.probe.criterion.growing or case.format_1_rules
+    # The bounds of modes that may grow go by their rank.
+    one_by_one = len(probes) == 1 or samples.probe.criterion.growing
     if (nearby := samples.probe.nearby) and not one_by_one:
         with suppress(NumericalError):
             found = _together(case, probes, nearby)

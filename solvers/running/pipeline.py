@@ -120,7 +120,7 @@ class _Run:
             )
             self.plain = Attempt(problem, solution, *checked)
             both_fail = not attempt.is_sound and not self.plain.is_sound
-            if both_fail and not problem.case.format_1_rules and is_worse(attempt, self.plain):
+            if both_fail and is_worse(attempt, self.plain):
                 why = some(attempt.faults, 1) if attempt.faults else "it was less stable"
                 self.warnings.append(f"this is the plain optimum, since the method's own end was worse: {why}")
                 attempt = self.plain

@@ -124,7 +124,7 @@ class Rounds:
         self.report(Step("solving"))
         solution = self.method.solve(self.problem, context)
         self.iterations, self._rounds = self.iterations + solution.iterations, self._rounds + 1
-        if solution.outcome != "converged" and (best := context.monitor.best) and not self.problem.case.format_1_rules:
+        if solution.outcome != "converged" and (best := context.monitor.best):
             return replace(solution, z=best[-1])
         return solution
 

@@ -101,7 +101,7 @@ def assess(case: Case, site: Site, inquiry: Inquiry, evaluator: Evaluator) -> As
     """A controller that rests at a limit answers one way only, so the criterion must hold without it too."""
     model = site.pencil(case).model
     sparse, crossing = is_sparse(inquiry.eigensolver, model.n_states), impasse(case, site)
-    held = model.dae.resting_at_limits(site.x) if inquiry.held_too and not case.format_1_rules else frozenset()
+    held = model.dae.resting_at_limits(site.x) if inquiry.held_too else frozenset()
     if inquiry.suspects:
         held |= inquiry.suspects & model.dae.resting_at_limits(site.x, NEAR_LIMIT)
     views, doubts = [], []

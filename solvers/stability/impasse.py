@@ -31,7 +31,7 @@ class Impasse:
 
 def _load_part(case: Case, site: Site) -> Floats | None:
     """What the loads' own model adds to J's nonzeros, over that of impedances."""
-    if case.loads.impedance == 1 or case.format_1_rules:
+    if case.loads.impedance == 1:
         return None
     model, network, point = site.pencil(case).model, Network(case, site.outage), Point.from_vector(case, site.x)
     netted = np.array([generator.unit is None for generator in case.generators])

@@ -17,7 +17,7 @@ from solvers.stability.spectrum import is_sparse, search_modes
 
 def at_own_state(criterion: Criterion, case: Case, eigensolver: str) -> Criterion:
     """Without an own state, nothing may grow, and slow modes keep the whole margin."""
-    if not criterion or case.format_1_rules or (criterion.abscissa is not None and not criterion.band):
+    if not criterion or (criterion.abscissa is not None and not criterion.band):
         return criterion
     return criterion.from_start(_own_spectra(case, criterion.band, eigensolver))
 

@@ -58,8 +58,7 @@ def structural_zeros(dae: Dae) -> Zeros:
     count, points = len(dae.states), _arbitrary_points(dae)
     groups = [*dae.units, *(group for group in dae.groups()[len(dae.units) :] if group.element.own)]
     units = [_state_space(group, points) for group in groups]
-    # Format 1 knew of the turning and the drift alone.
-    unfelt, conserved = (_unreachable([] if dae.case.format_1_rules else units, count, dual) for dual in (True, False))
+    unfelt, conserved = (_unreachable(units, count, dual) for dual in (True, False))
     unfelt, pivots = _in_echelon(unfelt)
     of_controllers = len(pivots)
     for place, (direction, pivot) in enumerate(_common_motions(dae, units)):

@@ -12,7 +12,7 @@ from support import ANDES, BARE, GENROU, KUNDUR_RAW, ROOT, SEXS, kundur, result_
 from orchestrator import load_study, run_study
 from orchestrator.storing.corrections import corrections
 from orchestrator.storing.provenance import run_key
-from solvers import InteriorPoint, load_case, solve
+from solvers import load_case, solve
 from solvers.problems.cost import Cost
 from solvers.problems.min_shift import MinShift
 
@@ -62,42 +62,52 @@ def test_a_format_2_study_opens_with_every_verb(tmp_path):
     assert "1 of 1 runs are finished" in again.stdout
 
 
-def as_format_1(folder, case, **limits):
-    """The folder's one run, as format 1 would have computed and stored it."""
+def as_format_1(folder, answer):
+    """The folder's one run, as format 1 would have stored it with that answer."""
     (path,), (result,) = result_files(folder), load_study(folder)
-    old = solve(replace(case, format_1_rules=True), **limits).to_dict()
-    path.write_text(json.dumps({**result, **old, "format": 1}))
+    result["provenance"]["versions"]["source"] = "another"
+    path.write_text(json.dumps({**result, **answer.to_dict(), "format": 1}))
     record = json.loads(gzip.decompress((path.parent / "case.json.gz").read_bytes()))
     (path.parent / "case.json.gz").write_bytes(gzip.compress(json.dumps({**record, "format": 1}).encode()))
     return path
 
 
-def test_a_stored_answer_that_is_now_rejected_gets_a_new_key_and_still_repeats(tmp_path):
-    """Format 1 counted on governors that rest at their ceiling."""
-    dyr = write_dyr(tmp_path / "grid.dyr", GENROU, SEXS, "TGOV1 .05 .05 1 0 2.1 7 0")
+def test_a_stored_answer_that_is_now_rejected_gets_a_new_key_and_repeats_as_corrected(tmp_path):
+    """Format 1 counted on governors that rest at their ceiling, as if they had none."""
+    dyr, unlimited = (
+        write_dyr(tmp_path / f"{ceiling}.dyr", GENROU, SEXS, f"TGOV1 .05 .05 {ceiling} 0 2.1 7 0") for ceiling in (1, 9)
+    )
     (costs := tmp_path / "costs.csv").write_text("bus,c1\n1,12\n2,13\n3,18\n4,19\n")
-    case = kundur(dyr, costs=costs)
-    limit = round(solve(case).min_damping - 0.001, 3)
+    limit = round(solve(kundur(dyr, costs=costs)).min_damping - 0.001, 3)
     job = ["case=file", f"case.network={KUNDUR_RAW}", f"case.dynamics={dyr}", f"case.costs={costs}", *BARE]
     job += ["case.loads=impedance", "case.speed_in_torque=false", f"stability.damping={limit}", f"out={tmp_path}"]
     (right,) = run_study(job)
-    old = as_format_1(tmp_path, case, damping=limit)
+    old = as_format_1(tmp_path, solve(kundur(unlimited, costs=costs), damping=limit))
     stored = old.read_bytes()
     assert json.loads(stored)["objective"] < right["objective"] - 1
     for _ in range(2):
         (new,) = run_study(job)
         assert new["key"] != right["key"] and new["objective"] == pytest.approx(right["objective"])
     assert old.read_bytes() == stored and len(result_files(tmp_path)) == 2
-    assert "The same answer" in sssopf("repeat", old).stdout
+    repeated = sssopf("repeat", old, expect=1)
+    assert "A corrected answer" in repeated.stdout and "TGOV1 of generator 1" in repeated.stderr
 
 
-def test_a_stored_run_that_ended_out_of_balance_gets_a_new_key_and_still_repeats(tmp_path):
+@pytest.mark.parametrize(
+    ("abscissa", "verdict", "status"), [(-0.45, "A better answer", 0), (-0.2, "does not verify, as it has a mode", 1)]
+)
+def test_another_versions_dispatch_must_verify_and_may_be_bettered(tmp_path, abscissa, verdict, status):
+    run_study(["case=wscc9", "stability.abscissa=-0.3", f"out={tmp_path}", *BARE])
+    old = as_format_1(tmp_path, solve(load_case("wscc9"), abscissa=abscissa))
+    assert verdict in sssopf("repeat", old, expect=status).stdout
+
+
+def test_a_stored_run_that_ended_out_of_balance_gets_a_new_key(tmp_path):
+    study = shutil.copytree(STORED / "unsolved_format_1", tmp_path / "study")
     job = ["case=wscc9", "stability.abscissa=-0.45", "method=interior_point", "method.max_iterations=3", *BARE]
-    (right,) = run_study([*job, f"out={tmp_path}"])
-    old = as_format_1(tmp_path, load_case("wscc9"), method=InteriorPoint(max_iterations=3), abscissa=-0.45)
-    assert "out of balance" in json.loads(old.read_text())["message"] and "out of balance" not in right["message"]
-    assert run_study([*job, f"out={tmp_path}"])[0]["key"] != right["key"]
-    assert "The same answer" in sssopf("repeat", old, expect=1).stdout
+    (old,), (new,) = load_study(study), run_study([*job, f"out={study}"])
+    assert "out of balance" in old["message"] and "out of balance" not in new["message"]
+    assert new["key"] != old["key"] and len(result_files(study)) == 2
 
 
 def test_only_a_correction_that_changes_the_answer_changes_the_key():

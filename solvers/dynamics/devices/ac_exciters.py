@@ -25,7 +25,7 @@ class AlternatorExciter(RotatingExciter):
     def field_voltage(self, blocks: Blocks, machine: Signals, stabiliser: Expr) -> Expr:
         loading = self.KC * machine.field_current
         emf = blocks.variable("VE", rectifier_source(machine.efd0, blocks.at_rest(loading)))
-        current = self.excitation(emf, machine) + self.KD * machine.field_current
+        current = self.excitation(emf) + self.KD * machine.field_current
         blocks.evolve(emf, self.TE, self.regulator(blocks, machine, stabiliser, current) - current, (0.0, ca.inf))
         return emf if is_zero(self.KC) else rectified(emf, loading)
 

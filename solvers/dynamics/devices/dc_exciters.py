@@ -10,10 +10,8 @@ from solvers.dynamics.blocks import Blocks, Limits, is_zero
 from solvers.dynamics.device import Exciter, Signals
 from solvers.dynamics.devices.excitation import RotatingExciter, voltage_error
 from solvers.grid.devices import parameter, positive, seconds, switch
+from solvers.grid.records import added_field
 from solvers.support.arrays import Expr
-
-# With KE = 0, the field rheostat is set so that the regulator rests at this share of its ceiling.
-TRIMMED_SHARE = 0.1
 
 
 @dataclass(frozen=True)
@@ -44,6 +42,8 @@ class CommutatorExciter(RotatingExciter):
 
     bus_fed: ClassVar[bool] = False
     """Whether the regulator's limits follow the terminal voltage."""
+    trim: float = added_field(0.1)
+    """With KE = 0, the field rheostat is set so that the regulator rests at this share of its ceiling."""
 
     if TYPE_CHECKING:
         TR: float = field(init=False)
@@ -52,15 +52,10 @@ class CommutatorExciter(RotatingExciter):
         VRMAX: float = field(init=False)
         VRMIN: float = field(init=False)
 
-    @property
-    def differs_from_format_1(self) -> bool:
-        gains_limits = not self.VRMAX and self.E2 * self.SE2
-        return bool(self.curve.differs_from_format_1 or gains_limits or (self.VRMAX and not self.KE))
-
-    def regulator_range(self, machine: Signals) -> Limits | None:
+    def regulator_range(self) -> Limits | None:
         if not is_zero(self.VRMAX):
             return self.VRMIN, self.VRMAX
-        if is_zero(self.E2 * self.SE2) or machine.terminal.format_1_rules:
+        if is_zero(self.E2 * self.SE2):
             return None
         ceiling = (self.SE2 + ca.fmax(self.KE, 0)) * self.E2
         return -ceiling, ceiling
@@ -68,15 +63,15 @@ class CommutatorExciter(RotatingExciter):
     def armature(self, blocks: Blocks, machine: Signals) -> tuple[Expr, Expr]:
         """The output, and the regulator's voltage that would hold it."""
         efd = blocks.variable("Efd", machine.efd0)
-        needed = self.excitation(efd, machine)
+        needed = self.excitation(efd)
         if is_zero(self.KE):
-            limits = self.regulator_range(machine)
-            rest = TRIMMED_SHARE * limits[1] if limits and not machine.terminal.format_1_rules else 0.0
+            limits = self.regulator_range()
+            rest = self.trim * limits[1] if limits else 0.0
             needed += (rest - blocks.at_rest(needed)) / machine.efd0 * efd
         return efd, needed
 
     def amplifier(self, blocks: Blocks, machine: Signals, demand: Expr) -> Expr:
-        limits, supply = self.regulator_range(machine), machine.terminal.v if self.bus_fed else 1.0
+        limits, supply = self.regulator_range(), machine.terminal.v if self.bus_fed else 1.0
         return blocks.lag("VR", demand, self.TA, limits and (limits[0] * supply, limits[1] * supply))
 
 
@@ -225,7 +220,7 @@ class DC4B(CommutatorExciter):
         firing0 = blocks.at_rest(needed / supply)
         error = voltage_error(blocks, machine, self.TR, firing0 / self.KP if is_zero(self.KI) else 0.0)
         error += stabiliser - blocks.rate("VF", efd, self.KF, self.TF)
-        lower, upper = self.regulator_range(machine) or (-ca.inf, ca.inf)
+        lower, upper = self.regulator_range() or (-ca.inf, ca.inf)
         derivative = blocks.rate("VD", error, self.KD, self.TD)
         firing = blocks.pi("PID", error, self.KP, self.KI, firing0, (lower / self.KA, upper / self.KA), derivative)
         blocks.evolve(efd, self.TE, self.amplifier(blocks, machine, firing * supply) - needed, (self.VEMIN, ca.inf))

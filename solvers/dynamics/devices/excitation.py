@@ -79,9 +79,9 @@ class RotatingExciter(Exciter):
         if not self.curve.is_sound:
             yield f"has {_points(self.curve)}, but saturation must grow with Efd"
 
-    def excitation(self, output: Expr, machine: Signals) -> Expr:
+    def excitation(self, output: Expr) -> Expr:
         """The voltage on its own field that holds this output at no load."""
-        return (self.KE + self.curve.quadratic(output, machine.terminal)) * output
+        return (self.KE + self.curve.quadratic(output)) * output
 
 
 def _points(curve: Saturation) -> str:

@@ -143,12 +143,8 @@ class SaturatingMachine(Machine):
     def curve(self) -> Saturation:
         return Saturation(1.0, self.S10, 1.2, self.S12)
 
-    @property
-    def differs_from_format_1(self) -> bool:
-        return self.curve.differs_from_format_1
-
-    def saturation(self, flux: Expr, terminal: Terminal) -> Expr:
-        return self.curve.quadratic(flux, terminal)
+    def saturation(self, flux: Expr) -> Expr:
+        return self.curve.quadratic(flux)
 
     def winding_faults(self, transient: float) -> Iterator[str]:
         if self.xl >= transient:
@@ -164,7 +160,7 @@ def _q_share(p: GENROU | GENSAE) -> Expr:
 
 def _saturated_rotor(p: GENROU | GENSAE, blocks: Blocks, terminal: Terminal) -> Rotor:
     """The rotor of a machine whose subtransient flux saturates both axes."""
-    factor = p.saturation(ca.hypot(*behind(terminal, p.ra, p.xd2)), terminal)
+    factor = p.saturation(ca.hypot(*behind(terminal, p.ra, p.xd2)))
     saturated_xq = p.xd2 + (p.xq - p.xd2) / (1 + _q_share(p) * factor)
     return Rotor(blocks, terminal, behind(terminal, p.ra, saturated_xq), p.H)
 
@@ -199,7 +195,7 @@ class GENROU(SaturatingMachine):
         d = TwoWindings(blocks, "d", flux_d0, rotor.id0, (self.xd, self.xd1, self.xd2, self.xl))
         q = TwoWindings(blocks, "q", flux_q0, -rotor.iq0, (self.xq, self.xq1, self.xd2, self.xl))
         i_d, i_q = rotor.currents(q.flux, d.flux, self.ra, self.xd2, self.xd2)
-        factor = self.saturation(ca.hypot(d.flux, q.flux), terminal)
+        factor = self.saturation(ca.hypot(d.flux, q.flux))
         field_current = d.winding_current(i_d) + factor * d.flux
         efd = rotor.drive(controls, i_d, i_q, field_current, self.ra, self.D)
         blocks.evolve(d.transient, self.Td01, efd - field_current)
@@ -213,7 +209,7 @@ class GENROU(SaturatingMachine):
 class GENROE(GENROU):
     """A round rotor with exponential saturation on both axes."""
 
-    def saturation(self, flux: Expr, terminal: Terminal) -> Expr:
+    def saturation(self, flux: Expr) -> Expr:
         return self.curve.exponential(flux)
 
 
@@ -244,7 +240,7 @@ class GENSAL(SaturatingMachine):
         d = TwoWindings(blocks, "d", flux_d0, rotor.id0, (self.xd, self.xd1, self.xd2, self.xl))
         flux_q = blocks.variable("psi_q2", rotor.vd0 + self.ra * rotor.id0 - self.xd2 * rotor.iq0)
         i_d, i_q = rotor.currents(flux_q, d.flux, self.ra, self.xd2, self.xd2)
-        lost_d, lost_q = self.saturation_currents(d, flux_q, terminal)
+        lost_d, lost_q = self.saturation_currents(d, flux_q)
         field_current = d.winding_current(i_d) + lost_d
         efd = rotor.drive(controls, i_d, i_q, field_current, self.ra, self.D)
         blocks.evolve(d.transient, self.Td01, efd - field_current)
@@ -255,9 +251,9 @@ class GENSAL(SaturatingMachine):
     def rotor(self, blocks: Blocks, terminal: Terminal) -> Rotor:
         return Rotor(blocks, terminal, behind(terminal, self.ra, self.xq), self.H)
 
-    def saturation_currents(self, d: TwoWindings, flux_q: Expr, terminal: Terminal) -> tuple[Expr, Expr]:
+    def saturation_currents(self, d: TwoWindings, flux_q: Expr) -> tuple[Expr, Expr]:
         """What saturation takes on each axis, in units of field voltage."""
-        return self.saturation(d.transient, terminal) * d.transient, 0.0
+        return self.saturation(d.transient) * d.transient, 0.0
 
 
 @dataclass(frozen=True)
@@ -267,14 +263,14 @@ class GENSAE(GENSAL):
     def faults(self) -> Iterator[str]:
         return self.winding_faults(min(self.xd, self.xd1))
 
-    def saturation(self, flux: Expr, terminal: Terminal) -> Expr:
+    def saturation(self, flux: Expr) -> Expr:
         return self.curve.exponential(flux)
 
     def rotor(self, blocks: Blocks, terminal: Terminal) -> Rotor:
         return _saturated_rotor(self, blocks, terminal)
 
-    def saturation_currents(self, d: TwoWindings, flux_q: Expr, terminal: Terminal) -> tuple[Expr, Expr]:
-        factor = self.saturation(ca.hypot(d.flux, flux_q), terminal)
+    def saturation_currents(self, d: TwoWindings, flux_q: Expr) -> tuple[Expr, Expr]:
+        factor = self.saturation(ca.hypot(d.flux, flux_q))
         return factor * d.flux, factor * _q_share(self) * flux_q
 
 
@@ -308,7 +304,7 @@ class GENTPJ(SaturatingMachine):
     def injection(self, blocks: Blocks, terminal: Terminal, controls: Controls) -> tuple[Expr, Expr]:
         def divisors(air_gap: tuple[Expr, Expr], current_squared: Expr) -> tuple[Expr, Expr]:
             # The offset keeps the slope finite at no load.
-            factor = self.saturation(ca.hypot(*air_gap) + self.Kis * ca.sqrt(current_squared + 1e-12), terminal)
+            factor = self.saturation(ca.hypot(*air_gap) + self.Kis * ca.sqrt(current_squared + 1e-12))
             return 1 + factor, 1 + factor * self.xq / self.xd
 
         def saturated(x: Expr, divisor: Expr) -> Expr:

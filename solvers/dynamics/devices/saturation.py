@@ -5,7 +5,6 @@ from typing import NamedTuple
 import casadi as ca
 
 from solvers.dynamics.blocks import is_zero
-from solvers.dynamics.device import Terminal
 from solvers.support.arrays import Expr
 
 
@@ -17,10 +16,10 @@ class Saturation(NamedTuple):
     x2: Expr
     s2: Expr
 
-    def quadratic(self, x: Expr, terminal: Terminal) -> Expr:
+    def quadratic(self, x: Expr) -> Expr:
         """B(x − A)²/x"""
         x1, s1, x2, s2 = self
-        if is_zero(x1 * x2) or (is_zero(s1) and (is_zero(s2) or not terminal.format_1_rules)):
+        if is_zero(x1 * x2) or is_zero(s1):
             return 0.0
         root1, root2 = ca.sqrt(x1 * s1), ca.sqrt(x2 * s2)
         slope = (root2 - root1) / (x2 - x1)
@@ -36,8 +35,3 @@ class Saturation(NamedTuple):
     def is_sound(self) -> bool:
         x1, s1, x2, s2 = self
         return bool(x1 * x2 * s1 == 0 or (x2 - x1) * (x2 * s2 - x1 * s1) > 0)
-
-    @property
-    def differs_from_format_1(self) -> bool:
-        """Format 1 let a quadratic start from a first point of zero."""
-        return bool(self.s1 == 0 and self.x1 * self.x2 * self.s2)

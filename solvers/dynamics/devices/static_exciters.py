@@ -229,7 +229,7 @@ class EXPIC1(RotatingExciter):
         supply = 1.0
         if not (is_zero(self.KP) and is_zero(self.KI)):
             supply = rectified(compound_source(machine, self.KP, self.KI), self.KC * machine.field_current)
-        needed0 = machine.efd0 if is_zero(self.TE) else self.excitation(machine.efd0, machine)
+        needed0 = machine.efd0 if is_zero(self.TE) else self.excitation(machine.efd0)
         firing = blocks.variable("VR", needed0 / blocks.at_rest(supply))
         error = voltage_error(blocks, machine, self.TR) + stabiliser
         error -= blocks.smoothed_rate("VF", firing, self.KF, self.TF1, self.TF2)
@@ -240,7 +240,7 @@ class EXPIC1(RotatingExciter):
         if is_zero(self.TE):
             return output
         efd = blocks.variable("Efd", machine.efd0)
-        blocks.evolve(efd, self.TE, output - self.excitation(efd, machine))
+        blocks.evolve(efd, self.TE, output - self.excitation(efd))
         return efd
 
 

@@ -38,8 +38,7 @@ class TrustRegion(SearchSettings, Method):
     def solve(self, problem: Problem, context: Context) -> Solution:
         if isinstance(start := start_from_plain(problem, context, self.modes), Solution):
             return start
-        # Format 1 had no hand-over.
-        hand_overs, spent, searched = 0 if problem.case.format_1_rules else HAND_OVERS, 0, 0
+        hand_overs, spent, searched = HAND_OVERS, 0, 0
         best: tuple[Iterate, Solution] | None = None
         for first in chain([Iterate(*start)], self._other_starts(problem, context)):
             search = Search(self, context, first)

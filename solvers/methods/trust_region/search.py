@@ -79,7 +79,6 @@ class Search:
         self.sizes = move_sizes(self.problem)
         self.rounds_to_wait = self.missed_modes = self.losses = 0
         self.crawled = False
-        self.noise, self.tiny_radius = (1e-9, 0.0) if self.problem.case.format_1_rules else (NOISE, TINY_RADIUS)
         self.trail: list[tuple[float, tuple[float, float]]] = []
         """Each iteration's radius, and the best standing after it."""
 
@@ -124,7 +123,7 @@ class Search:
                 break
             raised = LARGEST_PENALTY if self.is_hopeless(step) else 10 * self.penalty
             firmer = self.model.solve(step.answer, step.binding, raised, self.box())
-            if not firmer and relief <= HOPELESS * violation and not self.problem.case.format_1_rules:
+            if not firmer and relief <= HOPELESS * violation:
                 # The box is too wide for Ipopt, and would collapse about a step that the penalty cuts short.
                 return None
             is_no_better = firmer and relief > STUCK * violation and violation - firmer.answer.slack < 2 * relief
@@ -138,7 +137,7 @@ class Search:
         """The box holds such a step back, and a higher penalty would only slow Ipopt down."""
         violation, cost = self.current.violation, step.answer.objective - self.current.answer.objective
         relief = violation - step.answer.slack
-        is_whole = not (self.problem.case.format_1_rules or self.model.expansion.is_partial)
+        is_whole = not self.model.expansion.is_partial
         return is_whole and relief > HOPELESS * violation and cost < CHEAP * self.penalty * relief
 
     def is_hopeless(self, step: Step) -> bool:
@@ -159,7 +158,7 @@ class Search:
 
     def is_stationary(self, step: Step, promised: float) -> bool:
         if self.current.violation <= FEASIBLE:
-            return promised <= self.tolerance * abs(self.current.answer.objective) + self.noise
+            return promised <= self.tolerance * abs(self.current.answer.objective) + NOISE
         is_stuck = self.is_hopeless(step) or step.answer.slack > (1 - STUCK) * self.current.violation
         return self.penalty >= LARGEST_PENALTY and is_stuck
 
@@ -222,7 +221,7 @@ class Search:
         (old_violation, old_objective), (violation, objective) = (self.trail[-PATIENCE - 1][1], self.best.standing)
         if old_violation > FEASIBLE:
             return violation > max(0.98 * old_violation, FEASIBLE)
-        least = (1000 if self.radius < self.tiny_radius else 100) * self.settings.tolerance
+        least = (1000 if self.radius < TINY_RADIUS else 100) * self.settings.tolerance
         return old_objective - objective < least * abs(objective)
 
     def widen_working_set(self, finish: Iterate) -> bool:

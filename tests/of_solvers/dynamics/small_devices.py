@@ -69,11 +69,11 @@ def response_of(blocks, output, source):
     )
 
 
-def diagram(controller, limited=False, held=frozenset(), **rules):
+def diagram(controller, limited=False, held=frozenset()):
     """A controller's blocks, its inputs by name, and its output."""
     blocks = Blocks(limited, held)
     given = {name: blocks.variable(name, rest) for name, rest in REST.items()}
-    terminal = Terminal(given["v"], given["theta"], REST["v"], REST["theta"], 0.8, 0.2, 377.0, **rules)
+    terminal = Terminal(given["v"], given["theta"], REST["v"], REST["theta"], 0.8, 0.2, 377.0)
     machine = Signals(
         terminal, given["speed"], given["power"], 0.0, given["v"], 0.0, 0.0, given["field_current"], 2.1, 0.8
     )
@@ -92,9 +92,9 @@ def at_rest(blocks, expression):
     return float(ca.evalf(blocks.at_rest(expression)))
 
 
-def limiters(controller, **rules):
+def limiters(controller):
     """Each one's signal at rest, lower limit and upper limit."""
-    blocks = diagram(controller, **rules)[0]
+    blocks = diagram(controller)[0]
     return {x.name: tuple(at_rest(blocks, value) for value in (x.rest, x.lower, x.upper)) for x in blocks.limiters}
 
 

@@ -23,6 +23,7 @@ from support import GENROU, SEXS, kundur, with_devices, write_dyr
 from solvers.dynamics.blocks import Blocks
 from solvers.dynamics.dae import Dae
 from solvers.dynamics.simulation import Disturbance, trajectory
+from solvers.files.old_formats import device_of_format_1
 from solvers.grid.power_flow import power_flow
 
 
@@ -245,8 +246,8 @@ def test_pss2b_is_pss2a_with_a_third_lead_lag_and_limits_on_whole_inputs():
     ("values", "now", "in_format_1"),
     [
         ("9 -9 0 .65 .1 1 0 1.5 .08 3.9 .37", (0.9, -9, 9), (0, -9, 9)),
-        ("0 0 0 .65 .1 1 0 1.5 .08 4 .5", (0.2, -2, 2), None),
-        ("0 0 1 .65 .1 1 0 3 .08 4 .5", (2.1, -6, 6), None),
+        ("0 0 0 .65 .1 1 0 1.5 .08 4 .5", (0.2, -2, 2), (0, -1e6, 1e6)),
+        ("0 0 1 .65 .1 1 0 3 .08 4 .5", (2.1, -6, 6), (2.1, -1e6, 1e6)),
         ("9 -9 1 .65 .1 1 0 1.1 0 2.1 .5", (2.1, -9, 9), (3.15, -9, 9)),
         ("9 -9 1 .65 .1 1 0 0 0 2.1 .5", (2.1, -9, 9), (2.1, -9, 9)),
         ("0 0 0 .65 .1 1 0 0 0 0 0", None, None),
@@ -256,8 +257,8 @@ def test_pss2b_is_pss2a_with_a_third_lead_lag_and_limits_on_whole_inputs():
 def test_zeros_in_a_dc_exciter_mean_what_they_do_in_psse(values, now, in_format_1):
     exciter = device("IEEET1", f".02 25 .2 {values}")
     assert limiters(exciter).get("VR") == pytest.approx(now)
-    assert limiters(exciter, format_1_rules=True).get("VR") == pytest.approx(in_format_1)
-    assert exciter.differs_from_format_1 == (now != in_format_1)
+    assert limiters(device_of_format_1(exciter)).get("VR") == pytest.approx(in_format_1)
+    assert (device_of_format_1(exciter) == exciter) == (now == in_format_1)
 
 
 def test_zero_time_constants_bypass_their_blocks():

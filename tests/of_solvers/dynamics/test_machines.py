@@ -1,7 +1,5 @@
 """Each machine's reactances, saturation and torque."""
 
-from dataclasses import replace
-
 import pytest
 from small_devices import (
     RECORDS,
@@ -15,6 +13,7 @@ from support import GENROU, disagreement, kundur, spectrum, write_dyr
 
 from solvers.dynamics.blocks import Blocks
 from solvers.dynamics.device import Terminal
+from solvers.files.old_formats import as_computed
 
 
 @pytest.mark.parametrize("name", ["GENROU", "GENSAL"])
@@ -24,9 +23,8 @@ def test_a_machine_with_no_saturation_at_one_pu_has_none(tmp_path, name):
 
     plain, odd = case("0 0"), case("0 1")
     assert disagreement(spectrum(odd), spectrum(plain)) < 1e-9
-    assert disagreement(spectrum(replace(odd, format_1_rules=True)), spectrum(plain)) > 1e-4
-    machines = [each.generators[0].unit.machine for each in (plain, odd, case(".1 .4"))]
-    assert [machine.differs_from_format_1 for machine in machines] == [False, True, False]
+    assert disagreement(spectrum(as_computed(odd, 1)), spectrum(plain)) > 1e-4
+    assert [as_computed(each, 1) == each for each in (plain, odd, case(".1 .4"))] == [True, False, True]
 
 
 def test_gentpj_has_its_operational_reactances():

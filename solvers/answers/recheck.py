@@ -1,0 +1,35 @@
+"""Verification of a dispatch that result.json holds, perhaps from another release."""
+
+from typing import Any
+
+from solvers.answers.result import point_from_dict
+from solvers.answers.verify import check_state
+from solvers.evaluator import InProcess
+from solvers.grid.case import Case
+from solvers.grid.outages import select_outages
+from solvers.security.checker import Checker
+from solvers.security.requirement import Security
+from solvers.stability.assessment import Inquiry
+from solvers.stability.criterion import Criterion
+from solvers.stability.start import at_own_state
+
+
+def recheck(
+    case: Case, states: list[dict[str, Any]], asked: Criterion, security: Security, eigensolver: str
+) -> tuple[list[str], list[str]]:
+    """Its faults against the stated limits, and what else verification holds against it."""
+    intact, faults, objections = at_own_state(asked, case, eigensolver), list[str](), list[str]()
+    points = [point_from_dict(case, state).vector for state in states]
+    for state, x in zip(states, points):
+        (outage,) = select_outages(case, [state["outage_name"]]) if state["outage_name"] else [None]
+        inquiry = Inquiry(intact.after_outage(None) if outage else intact, eigensolver)
+        found = check_state(case, (outage, x, inquiry))
+        faults += [fault + found.where for fault in found.faults]
+        if not found.is_stable_enough and (worst := found.stability.worst()):
+            misses = asked.violated(found.eigenvalues).any()
+            flaw = found.stability.flaw or f"it has a mode at {worst[2]}{worst[1].condition}"
+            (faults if misses else objections).append(flaw + found.where)
+    checker = Checker(case, Inquiry(intact.after_outage(security.damping), eigensolver), InProcess())
+    check = checker.estimated if security and security.check == "estimate" else checker.whole
+    faults += [f"with {c.name} out, {c.reason}" for c in check(points[0], security.outages(case)) if not c.secure]
+    return faults, objections
