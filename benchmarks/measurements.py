@@ -68,6 +68,7 @@ def update_modes(raw: str, dyr: str) -> float:
     import numpy as np
 
     from solvers import load_case
+    from solvers.conditions.condition import Condition
     from solvers.grid.network import Network
     from solvers.grid.newton import PowerFlow
     from solvers.grid.power_flow import power_flow
@@ -81,7 +82,11 @@ def update_modes(raw: str, dyr: str) -> float:
     _, pairs = StateMatrix(Pencil.at(case, None, point.vector)).decompose(lambda v: np.argsort(damping_ratios(v))[:10])
     outputs = point.pg * np.random.default_rng(0).uniform(0.99, 1.01, len(point.pg))
     probe = Probe(
-        None, PowerFlow(Network(case)).solve(replace(point, pg=outputs)).vector, Criterion(damping=0.1), 10, pairs
+        Condition(),
+        PowerFlow(Network(case)).solve(replace(point, pg=outputs)).vector,
+        Criterion(damping=0.1),
+        10,
+        pairs,
     )
     found = critical_modes(case, probe)
     assert found and not found.whole and len(found.values) == 10

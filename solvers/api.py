@@ -19,8 +19,8 @@ from solvers.problems.settings import ProblemSettings
 from solvers.running.analysis import analyse
 from solvers.running.job import Job
 from solvers.running.pipeline import run_job
-from solvers.security.requirement import Security
 from solvers.security.screening import Screening, check_outage, plan_checks
+from solvers.security.settings import Security
 from solvers.stability.criterion import Criterion, band_of
 from solvers.support.settings import Settings
 

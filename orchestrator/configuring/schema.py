@@ -14,7 +14,7 @@ from solvers.methods.catalogue import METHODS
 from solvers.problems.catalogue import PROBLEMS
 from solvers.problems.settings import ProblemSettings
 from solvers.running.job import Job
-from solvers.security.requirement import Security
+from solvers.security.settings import Security
 from solvers.stability.criterion import Criterion, band_of
 from solvers.support.settings import Settings, choice, setting
 

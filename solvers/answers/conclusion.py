@@ -8,7 +8,7 @@ from solvers.answers import diagnosis
 from solvers.answers.attempt import Attempt
 from solvers.answers.result import Status
 from solvers.errors import some
-from solvers.security.requirement import Security
+from solvers.security.settings import Security
 from solvers.stability.criterion import SLOW, TOLERANCE, Criterion, damping_ratios
 from solvers.stability.modes import Mode
 from solvers.stability.start import grew_at_own_state
@@ -55,7 +55,8 @@ def findings(attempt: Attempt, after_outage: Criterion, has_plain: bool, own: li
 
 def verdict(attempt: Attempt, found: list[str], method: str) -> tuple[Status, str]:
     solution = attempt.solution
-    if solution.outcome == "converged" and not found:
+    # A method finds no way into its own tolerances at a point that may well be within those of verification.
+    if solution.outcome != "not_converged" and not found:
         return "solved", f"verified by a fresh power flow: {_checked(attempt)}"
     found = found or ["the dispatch passes verification, but may not be the best"]
     if solution.advice:
@@ -83,7 +84,7 @@ def _checked(attempt: Attempt) -> str:
 def caveats(attempt: Attempt, security: Security) -> Iterator[str]:
     """What is worth knowing, and does not decide the status. What is particular to the run comes first."""
     criterion = attempt.problem.criterion
-    if attempt.solution.outcome == "converged" and attempt.solution.advice:
+    if attempt.solution.outcome != "not_converged" and attempt.is_sound and attempt.solution.advice:
         yield f"this dispatch may be some way from an optimum: {attempt.solution.advice}"
     for state in attempt.states:
         growing = [mode for mode in state.modes if mode.value.real > 1e-6]

@@ -21,7 +21,7 @@ def stability_prices(problem: Problem, solution: Solution, outage_damping: bool)
             # How far a unit of the ratio moves the constraint.
             watch = problem.watches[constraint.watch]
             leverage *= constraint.eigenvalue.imag / (1 - (watch.criterion.damping or 0) ** 2) ** 1.5
-            name = "outage_damping" if watch.after and outage_damping else name
+            name = "outage_damping" if watch.condition.event and outage_damping else name
         if name in prices:
             prices[name] += float(multiplier * leverage * abs(problem.scale))
     return prices

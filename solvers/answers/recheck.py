@@ -8,7 +8,7 @@ from solvers.evaluator import InProcess
 from solvers.grid.case import Case
 from solvers.grid.outages import select_outages
 from solvers.security.checker import Checker
-from solvers.security.requirement import Security
+from solvers.security.settings import Security
 from solvers.stability.assessment import Inquiry
 from solvers.stability.criterion import Criterion
 from solvers.stability.start import at_own_state

@@ -104,3 +104,6 @@ class AfterOutage:
         diagonal, column, row = self._set_points
         by_start = self.linear.backward(gradients)
         return np.asarray(by_start * diagonal + np.outer(by_start @ column, row))
+
+    def curvature(self, gradient: Complexes, directions: Floats) -> Complexes:
+        return self.linear.curvature(gradient, directions)

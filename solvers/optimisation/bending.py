@@ -77,15 +77,15 @@ def bends(case: Case, request: Request) -> list[Bend]:
     """The subproblem has the state's own AC equations, but not those after an outage, whose bending is added here."""
     probe, pairs, size = request.probe, request.pairs, len(request.controls)
     try:
-        flow = _flow(case, None if probe.strikes else probe.outage, tuple(request.controls.tolist()))
+        flow = _flow(case, None if probe.condition.event else probe.condition.outage, tuple(request.controls.tolist()))
         directions = flow.linearised(Point.from_vector(case, probe.x)).tangent(request.controls)
-        site, after = probe.locate(case)
-        pencil, directions = site.pencil(case), after.forward(directions) if after else directions
+        site, response = probe.locate(case)
+        pencil, directions = site.pencil(case), response.forward(directions)
         curvatures, found = Curvatures(pencil, directions), []
         clusters = np.split(np.arange(len(pairs.values)), np.cumsum(request.clusters)[:-1])
         seconds = [each for places in clusters for each in curvatures.of(pairs.at(places.tolist()))]
         for gradient, (couplings, second) in zip(gradients(pencil, pairs), seconds):
-            second += after.linear.curvature(gradient, directions) if after else 0
+            second += response.curvature(gradient, directions)
             found.append(Bend(*map(_finite, (gradient @ directions, second, couplings))))
         return found
     except (NumericalError, np.linalg.LinAlgError):

@@ -4,9 +4,10 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import ClassVar, Literal
 
+from solvers.optimisation.demands import Watch
 from solvers.optimisation.ipopt import Answer, solve_plain
 from solvers.optimisation.monitor import Constraint, Monitor
-from solvers.optimisation.problem import Problem, Watch
+from solvers.optimisation.problem import Problem
 from solvers.support.arrays import Floats
 from solvers.support.settings import Settings
 from solvers.support.stopwatch import Stopwatch
@@ -62,6 +63,7 @@ class Solution:
     binding: dict[Constraint, float] = field(default_factory=dict)
     """The constraints that bind or stand in the way, with their multipliers."""
     wants_fence: bool = False
+    """Whether it broke off, since its steps kept ending where a watch has nothing to read."""
 
 
 @dataclass(kw_only=True)

@@ -9,8 +9,9 @@ import numpy as np
 from solvers.errors import NumericalError
 from solvers.evaluator import Evaluator
 from solvers.grid.limits import TOLERANCE
+from solvers.optimisation.demands import Watch
 from solvers.optimisation.probe import CriticalModes, Probe, critical_modes
-from solvers.optimisation.problem import Problem, Watch
+from solvers.optimisation.problem import Problem
 from solvers.optimisation.samples import Samples, worst_modes
 from solvers.stability.criterion import Limit
 from solvers.stability.eigen import stack_size
@@ -34,7 +35,7 @@ class Constraint:
 
     state: int
     watch: int
-    """A place among the problem's watches, and then its fences."""
+    """A place among the problem's demands."""
     mode: int
     limit: Limit
     eigenvalue: complex
@@ -67,9 +68,9 @@ class Reading:
         for k, modes in enumerate(self.modes):
             found += self.constraints_of(k, modes.values, self.slopes[k])
         for k, fence in enumerate(self.problem.fences, len(self.modes)):
-            state = self.problem.states[fence.watch.state]
-            value = float(fence.gradient @ state.point(self.z) - fence.bound)
-            found.append(Constraint(fence.watch.state, k, 0, _FENCE, 0j, value, state.to_point.T @ fence.gradient))
+            state = self.problem.states[fence.state]
+            value = fence.excess(state.point(self.z))
+            found.append(Constraint(fence.state, k, 0, _FENCE, 0j, value, state.to_point.T @ fence.gradient))
         return sorted(found, key=lambda constraint: -constraint.value)
 
     def constraints_of(self, k: int, values: Complexes, slopes: Complexes) -> Iterator[Constraint]:
@@ -115,7 +116,7 @@ class Reading:
         return self.problem.states[constraint.state].columns
 
     def watch_of(self, constraint: Constraint) -> Watch:
-        return [*self.problem.watches, *(fence.watch for fence in self.problem.fences)][constraint.watch]
+        return self.problem.watches[constraint.watch]
 
     def predicted(self, constraint: Constraint, z: Floats) -> float:
         """To first order."""
@@ -212,17 +213,16 @@ class Monitor:
         return [found[k * count : (k + 1) * count] for k in range(len(self.problem.watches))]
 
     def probe(self, watch: Watch, z: Floats, count: int) -> Probe:
-        state = self.problem.states[watch.state]
-        where = watch.after or state.outage, state.point(z)
-        return Probe(
-            *where, watch.criterion, count, eigensolver=self.eigensolver, held=watch.held, strikes=bool(watch.after)
-        )
+        x = self.problem.states[watch.state].point(z)
+        return Probe(watch.condition, x, watch.criterion, count, eigensolver=self.eigensolver, held=watch.held)
 
     def _probes(self, z: Floats, count: int, nearby: Reading | None, keep_vectors: bool) -> list[Probe]:
         guides = [modes.pairs for modes in nearby.modes] if nearby else [None] * len(self.problem.watches)
         return [
             replace(
-                self.probe(watch, z, -(-count // 2) if watch.after else count), nearby=guide, keep_vectors=keep_vectors
+                self.probe(watch, z, -(-count // 2) if watch.condition.event else count),
+                nearby=guide,
+                keep_vectors=keep_vectors,
             )
             for watch, guide in zip(self.problem.watches, guides)
         ]

@@ -19,7 +19,7 @@ def pinned_mode(reading: Reading) -> Constraint | None:
 def _is_a_controllers(reading: Reading, constraint: Constraint) -> bool:
     watch, pairs = reading.watch_of(constraint), reading.modes[constraint.watch].pairs
     assert pairs is not None
-    model = linear_model(reading.problem.case, watch.after or reading.problem.states[watch.state].outage, watch.held)
+    model = linear_model(reading.problem.case, watch.condition.outage, watch.held)
     shares = abs(pairs.right[:, constraint.mode] * pairs.left[:, constraint.mode])[: model.n_states]
     of_machines = [model.dae.states[place].role == "machine" for place in model.kept[: model.n_states]]
     return bool(shares[of_machines].sum() < (1 - OWN_SHARE) * shares.sum())

@@ -4,13 +4,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from solvers.conditions.condition import Condition, Response
 from solvers.dynamics.dae import Held
 from solvers.errors import NumericalError
 from solvers.evaluator import Evaluator, InProcess
-from solvers.grid.after_outage import AfterOutage
 from solvers.grid.case import Case
-from solvers.grid.outages import Outage
-from solvers.grid.point import Point
 from solvers.stability.criterion import SLOW, Criterion
 from solvers.stability.eigen import (
     STATES_PER_VECTOR,
@@ -36,8 +34,9 @@ DISPENSABLE = 0.01
 
 @dataclass(frozen=True)
 class Probe:
-    outage: Outage | None
+    condition: Condition
     x: Floats
+    """The operating state that it follows from."""
     criterion: Criterion
     count: int
     """How many modes are wanted."""
@@ -46,14 +45,10 @@ class Probe:
     keep_vectors: bool = True
     eigensolver: str = "auto"
     held: Held = frozenset()
-    strikes: bool = False
-    """Whether `x` is the state before the outage, whose set-points are held."""
 
-    def locate(self, case: Case) -> tuple[Site, AfterOutage | None]:
-        after = (
-            AfterOutage(case, self.outage, Point.from_vector(case, self.x)) if self.strikes and self.outage else None
-        )
-        return Site(self.outage, after.point.vector if after else self.x, self.held), after
+    def locate(self, case: Case) -> tuple[Site, Response]:
+        site, response = self.condition.reach(case, self.x)
+        return replace(site, held=self.held), response
 
 
 @dataclass(frozen=True)
@@ -73,14 +68,14 @@ class CriticalModes:
 def critical_modes(case: Case, probe: Probe, evaluator: Evaluator | None = None) -> CriticalModes | None:
     """None if the point has no linear model that can be trusted."""
     try:
-        site, after = probe.locate(case)
+        site, response = probe.locate(case)
         pencil = site.pencil(case)
         if probe.keep_vectors and has_crossed(case, site):
             return None
         followed = _follow(pencil, probe, probe.nearby) if probe.nearby else None
         pairs = followed or _from_all(case, site, probe, evaluator or InProcess())
         slopes = np.nan_to_num(gradients(pencil, pairs), posinf=0, neginf=0)
-        by_probe, by_outputs = after.backward(slopes) if after else slopes, slopes[:, : 2 * len(case.generators)]
+        by_probe, by_outputs = response.backward(slopes), slopes[:, : 2 * len(case.generators)]
         found = CriticalModes(pairs.values, by_probe, pairs, followed is None, by_outputs)
     except NumericalError:
         return None

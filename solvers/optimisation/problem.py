@@ -1,5 +1,6 @@
 """A problem: a smooth objective over operating states, each of which must meet a stability criterion."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -8,9 +9,11 @@ import casadi as ca
 import numpy as np
 from scipy import sparse
 
+from solvers.conditions.condition import Condition
 from solvers.dynamics.dae import Held
 from solvers.grid.case import Case
 from solvers.grid.outages import Outage
+from solvers.optimisation.demands import Fence, Watch
 from solvers.stability.criterion import Criterion
 from solvers.support.arrays import Expr, Floats, Ints, Kernel, Sparse
 
@@ -90,26 +93,6 @@ class State:
         return np.asarray(self.to_point @ z[self.columns] + self.offset)
 
 
-@dataclass(frozen=True)
-class Watch:
-    """One linear model whose modes must meet a criterion: a state's, or that of what follows from it."""
-
-    state: int
-    criterion: Criterion
-    after: Outage | None = None
-    """An outage that strikes the state while its set-points are held. It needs no variables of its own."""
-    held: Held = frozenset()
-
-
-@dataclass(frozen=True, eq=False)
-class Fence:
-    """gradient·point ≤ bound: it keeps a state from where a watch has no modes to go by."""
-
-    watch: Watch
-    gradient: Floats
-    bound: float
-
-
 @dataclass(frozen=True, eq=False)
 class Problem:
     """Minimise the program's objective within its bounds, with every state meeting the criterion."""
@@ -133,16 +116,28 @@ class Problem:
     watches: tuple[Watch, ...] = ()
     fences: tuple[Fence, ...] = ()
 
+    @property
+    def demands(self) -> tuple[Watch | Fence, ...]:
+        return (*self.watches, *self.fences)
+
+    def demanding(self, demands: Iterable[Watch | Fence]) -> "Problem":
+        distinct = list(dict.fromkeys(demands))
+        watches = tuple(each for each in distinct if isinstance(each, Watch))
+        return replace(self, watches=watches, fences=tuple(each for each in distinct if isinstance(each, Fence)))
+
     def under(self, criterion: Criterion) -> "Problem":
         """With every state watched."""
         problem = replace(self, criterion=criterion)
-        return replace(problem, watches=tuple(Watch(k, problem.criterion_of(k)) for k in range(len(self.states))))
+        return problem.demanding(Watch(self.own(k), problem.criterion_of(k)) for k in range(len(self.states)))
+
+    def own(self, state: int) -> Condition:
+        return Condition(self.states[state].outage, state=state)
 
     def criterion_of(self, state: int) -> Criterion:
         return self.criterion.after_outage(None) if self.states[state].outage else self.criterion
 
     def held_in(self, state: int) -> Held:
-        return frozenset(stop for w in self.watches if w.state == state and not w.after for stop in w.held)
+        return frozenset(stop for w in self.watches if w.condition == self.own(state) for stop in w.held)
 
     def evaluate(self, z: Floats) -> tuple[float, Floats]:
         """The program's objective and constraints."""

@@ -10,7 +10,7 @@ from solvers.grid.case import Case
 from solvers.optimisation.probe import CriticalModes, Probe, critical_modes
 from solvers.stability.criterion import Criterion
 from solvers.stability.eigen import Eigenpairs, Estimates, refine_each
-from solvers.stability.pencil import LinearModel, linear_model
+from solvers.stability.pencil import LinearModel
 from solvers.stability.sensitivity import entry_weights
 from solvers.support.arrays import Complexes, Floats, refilled
 
@@ -39,8 +39,8 @@ def worst_modes(case: Case, samples: Samples) -> list[CriticalModes | None]:
 
 
 def _together(case: Case, probes: list[Probe], nearby: Eigenpairs) -> dict[int, CriticalModes]:
-    sites, afters = zip(*(probe.locate(case) for probe in probes))
-    model, points = linear_model(case, sites[0].outage, sites[0].held), np.array([site.x for site in sites])
+    sites, responses = zip(*(probe.locate(case) for probe in probes))
+    model, points = sites[0].model(case), np.array([site.x for site in sites])
     groups = model.dae.groups(sites[0].outage)
     entries = np.hstack([group.evaluate_each(group.element.entries, points) for group in groups])
     if not np.isfinite(entries).all():
@@ -52,7 +52,7 @@ def _together(case: Case, probes: list[Probe], nearby: Eigenpairs) -> dict[int, 
     for k in np.flatnonzero(followed).tolist():
         gradient = (refilled(model.slope_pattern, slopes[k]) @ weights[k].view(float).reshape(-1, 2)).view(complex).T
         if np.isfinite(gradient).all():
-            by_probe = after.backward(gradient) if (after := afters[k]) else gradient
+            by_probe = responses[k].backward(gradient)
             found[k] = CriticalModes(pairs.values[[k]], by_probe, None, False, gradient[:, : 2 * len(case.generators)])
     return found
 

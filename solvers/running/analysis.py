@@ -15,7 +15,7 @@ from solvers.grid.power_flow import power_flow
 from solvers.grid.preconditions import require_dynamics, require_power_flow
 from solvers.security.checker import Checker
 from solvers.security.checks import ranked
-from solvers.security.requirement import Security
+from solvers.security.settings import Security
 from solvers.stability.assessment import Inquiry, assess
 from solvers.stability.criterion import Criterion
 from solvers.stability.modes import Mode

@@ -8,7 +8,7 @@ from solvers.grid.preconditions import require_dynamics
 from solvers.methods.catalogue import require_support
 from solvers.optimisation.method import Method
 from solvers.problems.settings import ProblemSettings
-from solvers.security.requirement import Security
+from solvers.security.settings import Security
 from solvers.stability.criterion import Criterion
 from solvers.stability.spectrum import require_eigensolver, require_room
 

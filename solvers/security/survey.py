@@ -1,6 +1,6 @@
 """What is known of each outage at one dispatch. It looks no further than it must to find some that fail."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Hashable, Sequence
 from dataclasses import dataclass, field, replace
 
 from solvers.grid.outages import Outage
@@ -30,7 +30,7 @@ class Survey:
         """Those made so far, worst first."""
         return sorted(self._known.values(), key=lambda check: -check.excess)
 
-    def at(self, x: Floats, excused: Collection[Outage]) -> "Survey":
+    def at(self, x: Floats, excused: Collection[Hashable]) -> "Survey":
         """That of another dispatch, whose suspects are the outages that could stand worst at this one."""
         most = max(LEAST_SUSPECTS, round(SUSPECT_SHARE * len(self.outages)))
         # An estimate that was in doubt will be so again, whatever its whole check found.
@@ -44,7 +44,7 @@ class Survey:
         if new := [outage for outage in outages if outage not in self._known]:
             self._note((self.checker.glanced if self._sifts else self.checker.whole)(self.x, new))
 
-    def failing(self, excused: Collection[Outage]) -> list[OutageCheck]:
+    def failing(self, excused: Collection[Hashable]) -> list[OutageCheck]:
         """Some that fail a whole check, worst first. If none does, every outage has had the check that it needs."""
         for outages, trusting in (self.suspects, True), (self.outages, True), (self.outages, self.accepts_estimates):
             self.look_at(outages)
@@ -64,7 +64,7 @@ class Survey:
     def _sifts(self) -> bool:
         return self.accepts_estimates or len(self.outages) * count_states(self.checker.case) ** 2 > SIFT_FROM
 
-    def _failed(self, excused: Collection[Outage]) -> list[OutageCheck]:
+    def _failed(self, excused: Collection[Hashable]) -> list[OutageCheck]:
         return [c for c in self.checks if not c.secure and c.checked == "whole" and c.outage not in excused]
 
     def _note(self, checks: list[OutageCheck]) -> None:

@@ -190,6 +190,9 @@ class Site:
     x: Floats
     held: Held = frozenset()
 
+    def model(self, case: Case) -> LinearModel:
+        return linear_model(case, self.outage, self.held)
+
     def pencil(self, case: Case) -> Pencil:
         return _pencil(case, self.outage, self.x.tobytes(), self.held)
 

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from solvers import load_case, solve
+from solvers.conditions.condition import Condition
 from solvers.grid.network import Network
 from solvers.grid.newton import PowerFlow
 from solvers.grid.power_flow import power_flow
@@ -30,7 +31,7 @@ def split():
 
 def test_the_clusters_matrix_predicts_how_a_repeated_mode_splits(split):
     point = power_flow(split)
-    probe = Probe(None, point.vector, Criterion(abscissa=0), 40)
+    probe = Probe(Condition(), point.vector, Criterion(abscissa=0), 40)
     pairs = critical_modes(split, probe).pairs
     members = max((each for each in clusters_of(pairs.values) if len(each) == 3), key=lambda m: pairs.values[m[0]].imag)
     controls = all_controls(split, None, np.ones(len(point.vector)))

@@ -6,6 +6,8 @@ import numpy as np
 import pytest
 
 from solvers import load_case
+from solvers.conditions.condition import Condition
+from solvers.conditions.flow import Flow
 from solvers.grid.outages import select_outages
 from solvers.grid.power_flow import power_flow
 from solvers.optimisation import samples
@@ -16,7 +18,7 @@ from solvers.stability.criterion import Criterion
 def sampled(name, criterion, outage, spread):
     case = load_case(name)
     x, (outage,) = power_flow(case).vector, select_outages(case, [outage]) if outage else (None,)
-    probe = Probe(outage, x, criterion, 12, eigensolver="dense", strikes=bool(outage))
+    probe = Probe(Flow(outage) if outage else Condition(), x, criterion, 12, eigensolver="dense")
     points = list(x + spread * np.random.default_rng(0).normal(size=(8, len(x))))
     guided = replace(probe, count=1, nearby=critical_modes(case, probe).pairs, keep_vectors=False)
     return case, samples.Samples(guided, points)

@@ -7,6 +7,7 @@ import pytest
 from support import kundur
 
 from solvers import InputError, Redispatch, SqpGs, load_case, modal_analysis, screen, solve
+from solvers.conditions.flow import Flow
 from solvers.evaluator import InProcess
 from solvers.grid.after_outage import AfterOutage
 from solvers.grid.case import Branch, Bus
@@ -144,8 +145,7 @@ def test_gradients_after_an_outage_match_finite_differences(wscc9, name, at_q_li
     move[flow.controls] = np.random.default_rng(0).normal(size=len(flow.controls)) * 1e-6
     ahead, behind = (flow.solve(Point.from_vector(case, base.vector + sign * move)).vector for sign in (1, -1))
     here, there, back = (
-        critical_modes(case, Probe(outage, x, Criterion(abscissa=0), 3, strikes=True))
-        for x in (base.vector, ahead, behind)
+        critical_modes(case, Probe(Flow(outage), x, Criterion(abscissa=0), 3)) for x in (base.vector, ahead, behind)
     )
     assert here.gradients @ (ahead - behind) == pytest.approx(there.values - back.values, rel=1e-3)
 

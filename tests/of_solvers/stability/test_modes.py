@@ -7,6 +7,7 @@ import pytest
 from support import GENROU, SEXS, kundur, spectrum, with_devices, write_dyr
 
 from solvers import load_case, modal_analysis
+from solvers.conditions.condition import Condition
 from solvers.dynamics.devices import GENCLS
 from solvers.grid.outages import select_outages
 from solvers.grid.power_flow import power_flow
@@ -116,10 +117,10 @@ def test_the_two_areas_swing_against_each_other():
 def test_followed_modes_are_those_of_the_dense_spectrum(count):
     case, criterion = load_case("ieee118"), Criterion(abscissa=-0.1)
     x = power_flow(case).vector
-    guide = critical_modes(case, Probe(None, x, criterion, 12)).pairs
+    guide = critical_modes(case, Probe(Condition(), x, criterion, 12)).pairs
     moved = x + np.random.default_rng(2).normal(size=len(x)) * 0.003
-    followed = critical_modes(case, Probe(None, moved, criterion, count, guide))
-    dense = critical_modes(case, Probe(None, moved, criterion, count, eigensolver="dense"))
+    followed = critical_modes(case, Probe(Condition(), moved, criterion, count, guide))
+    dense = critical_modes(case, Probe(Condition(), moved, criterion, count, eigensolver="dense"))
     assert not followed.whole and dense.whole
     assert followed.values == pytest.approx(dense.values, abs=1e-8)
     assert followed.gradients == pytest.approx(dense.gradients, abs=1e-5)

@@ -1,52 +1,39 @@
-"""The way back from a dispatch at which a watch has no modes to go by: a linear limit on the dispatch."""
+"""The power flow after an outage, with perfect regulators, and where it gives out."""
 
-from dataclasses import replace
+from dataclasses import dataclass
 
 import numpy as np
 
+from solvers.conditions.condition import Edge, Struck
 from solvers.errors import NumericalError
 from solvers.grid.after_outage import AfterOutage, NoReserve
 from solvers.grid.case import Case
 from solvers.grid.outages import Outage
 from solvers.grid.point import Layout, Point
-from solvers.optimisation.problem import Fence, Watch
-from solvers.stability.impasse import Impasse, impasse
 from solvers.stability.pencil import Site
 from solvers.support.arrays import Floats
 
-MARGIN = 0.01
-"""The share by which load could still grow at a fence."""
-STEEPNESS = 10.0
-"""A percent of load weighs as 0.1 1/s of a mode does."""
 SHARES = (0.995, 0.98, 0.95, 0.9, 0.8, 0.65, 0.5, 0.35, 0.25)
 NOSE_WITHIN = 1e-3
 
 
-def before_impasse(watch: Watch, x: Floats, crossing: Impasse) -> Fence:
-    return _fence(watch, x, crossing.share, crossing.gradient)
+@dataclass(frozen=True)
+class Flow(Struck):
+    name = "flow"
 
+    def reach(self, case: Case, x: Floats) -> tuple[Site, AfterOutage]:
+        after = AfterOutage(case, self.outage, Point.from_vector(case, x))
+        return Site(self.outage, after.point.vector), after
 
-def before_outage(case: Case, watch: Watch, x: Floats) -> Fence | None:
-    """None if the state after the outage is sound, or no way to make it so is known."""
-    assert watch.after
-    try:
-        after = AfterOutage(case, watch.after, Point.from_vector(case, x))
-        crossing = impasse(case, Site(watch.after, after.point.vector))
-    except NoReserve as error:
-        return None if error.gradient is None else _fence(watch, x, 1 - error.shortfall, -error.gradient)
-    except NumericalError:
-        nose = _nose(case, watch.after, x)
-        return _fence(watch, x, *nose) if nose else None
-    if crossing is None:
+    def edge(self, case: Case, x: Floats) -> Edge | None:
+        try:
+            self.reach(case, x)
+        except NoReserve as error:
+            return Edge(1 - error.shortfall, None if error.gradient is None else -error.gradient, str(error))
+        except NumericalError as error:
+            nose = _nose(case, self.outage, x)
+            return Edge(*nose, str(error)) if nose else None
         return None
-    return before_impasse(
-        watch, x, replace(crossing, gradient=after.backward(crossing.gradient[None].astype(complex))[0].real)
-    )
-
-
-def _fence(watch: Watch, x: Floats, share: float, gradient: Floats) -> Fence:
-    """`share` must rise past 1."""
-    return Fence(watch, -STEEPNESS * gradient, STEEPNESS * float(share - 1 - MARGIN - gradient @ x))
 
 
 def _nose(case: Case, outage: Outage, x: Floats) -> tuple[float, Floats] | None:

@@ -1,0 +1,1 @@
+"""The states that follow from a dispatch, a file for each kind."""

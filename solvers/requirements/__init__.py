@@ -1,0 +1,1 @@
+"""What must hold in a condition, a file for each kind."""
