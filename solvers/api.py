@@ -39,13 +39,14 @@ def solve(
     outages: Outages = "none",
     outage_damping: float | None = None,
     outage_check: str = "whole",
+    outage_state: str = "both",
     seed: int = 0,
     eigensolver: str = "auto",
     on_iteration: Callable[[Iteration], None] | None = None,
 ) -> Result:
     """Solve a problem, and verify the answer. With neither `abscissa` nor `damping`, it is a plain AC OPF."""
     settings, chosen = _by_name(problem, PROBLEMS, "problem"), _by_name(method, METHODS, "method")
-    security = Security(read_outage_names(outages), outage_damping, outage_check)
+    security = Security(read_outage_names(outages), outage_damping, outage_check, outage_state)
     job = Job(case, settings, Criterion(abscissa, damping, band_of(band)), chosen, seed, eigensolver, security)
     job.check()
     return run_job(job, on_iteration=on_iteration)
@@ -60,10 +61,11 @@ def modal_analysis(
     outages: Outages = "none",
     outage_damping: float | None = None,
     outage_check: str = "whole",
+    outage_state: str = "both",
     eigensolver: str = "auto",
 ) -> CheckedState:
     """The modes at the case's own power flow. Limits that this flow exceeds are among the warnings."""
-    security = Security(read_outage_names(outages), outage_damping, outage_check)
+    security = Security(read_outage_names(outages), outage_damping, outage_check, outage_state)
     return analyse(
         case, Criterion(abscissa, damping, band_of(band)), security, eigensolver, InProcess(), lambda _: None
     )

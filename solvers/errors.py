@@ -1,6 +1,7 @@
 """The errors that callers are expected to catch."""
 
 from collections.abc import Sequence
+from typing import Any
 
 
 class InputError(ValueError):
@@ -13,6 +14,15 @@ class InputError(ValueError):
 
 class NumericalError(ArithmeticError):
     """A computation has no answer at this point, such as a power flow that diverges."""
+
+
+class NoState(NumericalError):
+    """A condition has no state at this dispatch."""
+
+    def __init__(self, message: str, share: float = 0.0, gradient: Any = None, advice: str = "") -> None:
+        """`share` of its burden can be borne. `gradient` is that share's, and `advice` what else would raise it."""
+        super().__init__(message)
+        self.share, self.gradient, self.advice = share, gradient, advice
 
 
 def some(items: Sequence[object], most: int = 6) -> str:

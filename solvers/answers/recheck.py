@@ -29,7 +29,8 @@ def recheck(
             misses = asked.violated(found.eigenvalues).any()
             flaw = found.stability.flaw or f"it has a mode at {worst[2]}{worst[1].condition}"
             (faults if misses else objections).append(flaw + found.where)
-    checker = Checker(case, Inquiry(intact.after_outage(security.damping), eigensolver), InProcess())
+    inquiry = Inquiry(intact.after_outage(security.damping), eigensolver)
+    checker = Checker(case, inquiry, InProcess(), state=security.state)
     check = checker.estimated if security and security.check == "estimate" else checker.whole
     faults += [f"with {c.name} out, {c.reason}" for c in check(points[0], security.outages(case)) if not c.secure]
     return faults, objections

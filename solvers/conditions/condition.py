@@ -3,10 +3,16 @@
 from dataclasses import dataclass, field
 from typing import ClassVar, Protocol
 
+from solvers.errors import NoState, NumericalError
 from solvers.grid.case import Case
 from solvers.grid.outages import Outage
+from solvers.grid.pickup import Pickup
 from solvers.stability.pencil import Site
 from solvers.support.arrays import Complexes, Floats
+
+SIGHT = 1.25
+"""No edge is sought beyond this share."""
+EDGE_WITHIN = 1e-3
 
 
 class Response(Protocol):
@@ -44,10 +50,25 @@ class Edge:
     """Of the state's burden that can be borne. Below 1, the dispatch lies beyond the edge."""
     gradient: Floats | None
     """Of that share, by the operating state. None if no dispatch is known to move it."""
-    text: str
-    """What gives out, and how far off that is."""
+    lack: str
+    """What there is beyond it, such as "no power flow"."""
+    why: str = ""
     advice: str = ""
     """What would move it, other than dispatch."""
+
+    @staticmethod
+    def of(error: NumericalError, lack: str) -> "Edge":
+        if isinstance(error, NoState):
+            return Edge(error.share, error.gradient, lack, str(error), error.advice)
+        return Edge(0.0, None, lack, str(error))
+
+
+def nearest(*edges: Edge | None) -> Edge | None:
+    return min(filter(None, edges), key=lambda edge: edge.share, default=None)
+
+
+def reserve_edge(pickup: Pickup | None) -> Edge | None:
+    return Edge(1 - pickup.shortfall, -pickup.slopes, "too little reserve") if pickup and pickup.slopes.any() else None
 
 
 @dataclass(frozen=True)

@@ -26,6 +26,10 @@ def is_zero(value: Expr) -> bool:
     return bool(ca.SX(value).is_zero())
 
 
+def within(signal: Expr, lower: Expr, upper: Expr) -> Expr:
+    return ca.fmin(ca.fmax(signal, lower), upper)
+
+
 @dataclass
 class Variable:
     role: str
@@ -36,13 +40,19 @@ class Variable:
     equation: Expr = None
     """Its rate of change if `differential`, else a residual that must vanish."""
     differential: bool = False
+    shift: Expr = 0.0
+    """From its rest to where the equations are linearised."""
+
+    @property
+    def here(self) -> Expr:
+        return self.rest + self.shift
 
 
 @dataclass(frozen=True)
 class Limiter:
     role: str
     name: str
-    rest: Expr
+    signal: Expr
     lower: Expr
     upper: Expr
 
@@ -53,10 +63,12 @@ class Blocks:
 
     Limiters act only if `limited`: the linear model is that of controllers within their range.
     Those that are `held` stay at their limit, and pass nothing on.
+    If the unit has `moved`, its references stay those of its rest, and it is linearised elsewhere.
     """
 
     limited: bool
     held: frozenset[Stop] = frozenset()
+    moved: bool = False
     role: str = ""
     variables: list[Variable] = field(default_factory=list)
     limiters: list[Limiter] = field(default_factory=list)
@@ -67,12 +79,25 @@ class Blocks:
     def variable(self, name: str, rest: Expr, kind: Kind = "other") -> Expr:
         """Declare a variable ahead of its equation, as a feedback loop needs."""
         symbol = ca.SX.sym(name)
-        self.variables.append(Variable(self.role, name, symbol, ca.SX(rest), kind))
+        shift = ca.SX.sym(f"{name} shift") if self.moved else 0.0
+        self.variables.append(Variable(self.role, name, symbol, ca.SX(rest), kind, shift=shift))
         return symbol
 
     def at_rest(self, expression: Expr) -> Expr:
-        symbols = ca.vertcat(*(variable.symbol for variable in self.variables))
-        return ca.substitute(ca.SX(expression), symbols, ca.vertcat(*(v.rest for v in self.variables)))
+        return self._substituted(expression, [variable.rest for variable in self.variables])
+
+    def here(self, expression: Expr) -> Expr:
+        """Its value where the equations are linearised."""
+        return self._substituted(expression, [variable.here for variable in self.variables])
+
+    def piecewise(self, exact: Expr, piece: Expr) -> Expr:
+        """An expression with corners. The linear model has its value, and the slopes of one smooth piece."""
+        if self.limited:
+            return exact
+        return piece + self.here(exact - piece) if self.moved else piece
+
+    def held_side(self, name: str) -> int | None:
+        return next((side for side in (0, 1) if (self.role, name, side) in self.held), None)
 
     def change(self, expression: Expr) -> Expr:
         """How far an expression is from its value at rest."""
@@ -81,21 +106,27 @@ class Blocks:
     def evolve(self, symbol: Expr, time: Expr, drive: Expr, limits: Limits | None = None) -> None:
         """State that time · d(symbol)/dt = drive, with non-windup limits. Zero time makes it algebraic."""
         variable = next(v for v in self.variables if v.symbol is symbol)
-        if limits and (stopped := self._stopped(variable.name, symbol, limits)) is not None:
-            variable.equation = stopped - symbol
+        if limits and self.held_side(variable.name) is not None:
+            variable.equation = self.clamp(variable.name, symbol, *limits) - symbol
             return
         variable.differential = not is_zero(time)
         variable.equation = drive / time if variable.differential else drive
-        if limits and (bounds := self._bounds(variable.name, symbol, limits)):
+        if limits:
+            # At rest there is no drive. Elsewhere, it tells a state that is pressed against its limit.
+            self.note_limiter(variable.name, symbol + drive if self.moved else symbol, limits)
+        if limits and self.limited:
             reach = STOP_SECONDS if variable.differential else 1.0
-            lower, upper = ((bound - symbol) / reach for bound in bounds)
-            variable.equation = ca.fmin(ca.fmax(variable.equation, lower), upper)
+            bounds = self._widened(symbol, limits)
+            variable.equation = within(variable.equation, *((bound - symbol) / reach for bound in bounds))
 
     def clamp(self, name: str, signal: Expr, lower: Expr, upper: Expr) -> Expr:
-        if (stopped := self._stopped(name, signal, (lower, upper))) is not None:
-            return stopped
-        bounds = self._bounds(name, signal, (lower, upper))
-        return ca.fmin(ca.fmax(signal, bounds[0]), bounds[1]) if bounds else signal
+        """If it is held, its output moves only as its limit does."""
+        limits = lower, upper
+        exact = within(signal, *self._widened(signal, limits))
+        if (side := self.held_side(name)) is not None:
+            return self.piecewise(exact, self.at_rest(signal) + self.change(limits[side]))
+        self.note_limiter(name, signal, limits)
+        return self.piecewise(exact, signal)
 
     def lag(self, name: str, signal: Expr, time: Expr, limits: Limits | None = None) -> Expr:
         """1 / (1 + s·time)"""
@@ -161,15 +192,16 @@ class Blocks:
         """
         if is_zero(width):
             return signal
-        if self._stopped(name, signal, (0.0, ca.inf)) is not None:
-            return 0.0
-        self._bounds(name, 0.0, (0.0, ca.inf))
-        return signal - ca.fmin(ca.fmax(signal, -width), width) if self.limited else signal
+        exact = signal - within(signal, -width, width)
+        if self.held_side(name) is not None:
+            return self.piecewise(exact, 0.0)
+        self.note_limiter(name, ca.fabs(exact), (0.0, ca.inf))
+        return self.piecewise(exact, signal)
 
     def backlash(self, name: str, signal: Expr, width: Expr) -> Expr:
         """Follows the signal once that is `width` away. It is held as a dead zone is."""
         if is_zero(width) or not self.limited:
-            return self.at_rest(signal) + self.dead_zone(name, self.change(signal), width)
+            return self.here(signal) + self.dead_zone(name, signal - self.here(signal), width)
         output = self.variable(name, self.at_rest(signal))
         self.evolve(output, STOP_SECONDS, self.dead_zone(name, signal - output, width))
         return output
@@ -185,15 +217,14 @@ class Blocks:
             self.evolve(state, 1.0, derivative)
         return sum(b * x for b, x in zip(zeros, chain))
 
-    def _stopped(self, name: str, signal: Expr, limits: Limits) -> Expr | None:
-        """A held limiter's output, which moves only as its limit does."""
-        held = [limit for side, limit in enumerate(limits) if (self.role, name, side) in self.held]
-        return self.at_rest(signal) + self.change(held[0]) if held else None
+    def note_limiter(self, name: str, signal: Expr, limits: Limits) -> None:
+        limits = self._widened(signal, limits) if self.moved else limits
+        self.limiters.append(Limiter(self.role, name, *(self.here(value) for value in (signal, *limits))))
 
-    def _bounds(self, name: str, signal: Expr, limits: Limits) -> Limits | None:
-        """Record a limiter. When it acts, it is widened to hold the starting value, which is reported."""
+    def _widened(self, signal: Expr, limits: Limits) -> Limits:
+        """Limits give way to the value at rest, which is reported if they must."""
         rest, lower, upper = (self.at_rest(value) for value in (signal, *limits))
-        self.limiters.append(Limiter(self.role, name, rest, lower, upper))
-        if not self.limited:
-            return None
         return limits[0] + ca.fmin(rest - lower, 0), limits[1] + ca.fmax(rest - upper, 0)
+
+    def _substituted(self, expression: Expr, values: list[Expr]) -> Expr:
+        return ca.substitute(ca.SX(expression), ca.vertcat(*(v.symbol for v in self.variables)), ca.vertcat(*values))

@@ -3,9 +3,11 @@
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from solvers.dynamics.blocks import Kind, Limiter, Stop
 from solvers.dynamics.device import Load
@@ -15,7 +17,7 @@ from solvers.grid.case import Case
 from solvers.grid.network import Network
 from solvers.grid.outages import Outage
 from solvers.grid.point import Layout
-from solvers.support.arrays import Floats, Ints
+from solvers.support.arrays import Floats, Ints, Sparse
 
 Held = frozenset[tuple[int, Stop]]
 """Limiters that stay at a limit, each with its generator's place."""
@@ -47,6 +49,26 @@ class Group:
         return kernel(points.take(self.inputs, axis=1), constants, *more)[0].reshape(len(points), -1)
 
 
+def controllers_of(case: Case, held: Held) -> tuple[str, ...]:
+    devices = {(k, role): getattr(case.generators[k].unit, role) for k, (role, *_) in sorted(held)}
+    return tuple(f"{type(device).__name__} of {case.generators[k]}" for (k, _), device in devices.items())
+
+
+def hessian_pattern(groups: list[Group], size: int) -> Sparse:
+    """Where the elements' Hessians stand in one by the whole point."""
+    inputs = [group.inputs for group in groups]
+    rows = np.concatenate([np.tile(each, each.shape[1]).ravel() for each in inputs])
+    columns = np.concatenate([np.repeat(each, each.shape[1], axis=1).ravel() for each in inputs])
+    return sparse.coo_array((np.ones(len(rows)), (rows, columns)), shape=(size, size))
+
+
+def entry_places(groups: list[Group]) -> tuple[Ints, Ints]:
+    """The equation and the variable of each entry of the elements' Jacobians."""
+    patterns = [group.variables[:, group.element.pattern] for group in groups]
+    rows, columns = (np.concatenate([pattern[:, k].ravel() for pattern in patterns]) for k in (0, 1))
+    return rows, columns
+
+
 @dataclass(frozen=True)
 class StateName:
     generator: int
@@ -56,10 +78,19 @@ class StateName:
 
 
 class Dae:
-    """Variables are ordered: states, the units' algebraic variables, bus angles, bus voltages."""
+    """Variables are ordered: states, the units' algebraic variables, bus angles, bus voltages.
+
+    Its point is an operating point's vector, at which every unit rests. If it has `moved`, that vector gives the
+    references, and goes on with the shift from rest of each variable of `settling_dae`, and then a zero.
+    """
 
     def __init__(
-        self, case: Case, lost_generators: tuple[int, ...] = (), limited: bool = False, held: Held = frozenset()
+        self,
+        case: Case,
+        lost_generators: tuple[int, ...] = (),
+        limited: bool = False,
+        held: Held = frozenset(),
+        moved: bool = False,
     ) -> None:
         self.case = case
         network, at = Network(case, Outage("", (), generators=lost_generators)), Layout.of(case)
@@ -72,14 +103,15 @@ class Dae:
             if case.generators[k].unit is None:
                 netted.append(k)
                 continue
-            element, constants = unit_element(case, k, limited, frozenset(stops.get(k, ())))
+            element, constants = unit_element(case, k, limited, frozenset(stops.get(k, ())), moved)
             members[element].append((k, constants))
 
         own = [(k, j, v) for element, units in members.items() for k, _ in units for j, v in enumerate(element.own)]
         own.sort(key=lambda item: (not item[2].differential, item[0]))
         place = {(k, j): position for position, (k, j, _) in enumerate(own)}
         self.states = [StateName(k, v.role, v.name, v.kind) for k, _, v in own if v.differential]
-        self.size = len(own) + 2 * network.size
+        self.places = {(k, v.role, v.name): position for position, (k, _, v) in enumerate(own)}
+        self.size, self.point_size = len(own) + 2 * network.size, at.size
         self.theta: Ints = len(own) + np.arange(network.size)
         self.v: Ints = self.theta + network.size
 
@@ -126,6 +158,21 @@ class Dae:
             np.hstack([voltage[f], voltage[t]]),
             np.hstack([by_bus[f], by_bus[t]]),
         )
+        if moved:
+            self._take_shifts(self if limited else settling_dae(case, lost_generators))
+
+    def _take_shifts(self, source: "Dae") -> None:
+        def shifted(group: Group) -> Group:
+            element, count = group.element, len(group.inputs)
+            buses = group.variables[:, : group.variables.shape[1] - len(element.own)] + source.size - self.size
+            own = [source.places.get((k, *name), source.size) for k in group.generators for name in element.shifted]
+            shifts = self.point_size + np.hstack([buses, np.array(own, dtype=int).reshape(count, -1)])
+            element = element if group.generators else element.moved
+            return replace(group, element=element, inputs=np.hstack([group.inputs, shifts]))
+
+        self.units, self.modelled_loads = ([*map(shifted, each)] for each in (self.units, self.modelled_loads))
+        self.loads, self.branches = shifted(self.loads), shifted(self.branches)
+        self.point_size += source.size + 1
 
     def groups(self, *outages: Outage | None) -> list[Group]:
         """The elements without these outages' branches and buses. Their generators are gone from the start."""
@@ -150,6 +197,9 @@ class Dae:
             values[group.variables.ravel()] = group.evaluate(group.element.start, x)
         return values
 
+    def voltages(self, x: Floats) -> Floats:
+        return self.loads.evaluate(self.loads.element.start, x)[1 : 2 * len(self.v) : 2]
+
     def exceeded_limits(self, x: Floats) -> list[str]:
         """The controllers that would have to rest beyond a limit to hold the steady state `x`."""
         found = {}
@@ -164,7 +214,7 @@ class Dae:
         return [found[key] for key in sorted(found)]
 
     def resting_at_limits(self, x: Floats, within: float = AT_LIMIT) -> Held:
-        """The limiters that are at or beyond a limit in the steady state `x`."""
+        """The limiters at or beyond a limit in the steady state `x`, or only beyond if `within` is negative."""
         return frozenset(
             (k, (limiter.role, limiter.name, int(upper - value < value - lower)))
             for k, limiter, (value, lower, upper) in self._near_limits(x, within)
@@ -178,6 +228,11 @@ class Dae:
                 value, lower, upper = np.moveaxis(ranges, 2, 0)
                 near = np.minimum(value - lower, upper - value) <= within * np.clip(upper - lower, 0, 1)
                 yield from ((group.generators[row], limiters[j], ranges[row, j]) for row, j in np.argwhere(near))
+
+
+@lru_cache(maxsize=4)
+def settling_dae(case: Case, lost_generators: tuple[int, ...]) -> Dae:
+    return Dae(case, lost_generators, limited=True, moved=True)
 
 
 def _rewired(group: Group, wirings: list[Wiring], lost: list[int], dead: list[int]) -> Group:

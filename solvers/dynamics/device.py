@@ -10,6 +10,9 @@ from solvers.grid.devices import Device, Equipment
 from solvers.grid.records import added_field
 from solvers.support.arrays import Expr
 
+FIXED_POWER = "Pm"
+"""The variable through which a machine with no governor can be given a share of what an outage takes."""
+
 
 @dataclass(frozen=True)
 class Terminal:
@@ -164,6 +167,10 @@ class Unit(Injector):
     stabiliser: Stabiliser | None = None
     compensator: Compensator | None = added_field(None)
 
+    @property
+    def governs(self) -> bool:
+        return self.governor is not None
+
     def injection(self, blocks: Blocks, terminal: Terminal) -> tuple[Expr, Expr]:
         def controls(machine: Signals) -> tuple[Expr, Expr]:
             efd, pm, signal = machine.efd0, machine.pm0, 0.0
@@ -173,6 +180,9 @@ class Unit(Injector):
                 machine = replace(machine, compensated_voltage=sensed)
             if self.governor:
                 pm = self.governor.power(blocks.of(Governor.role), machine)
+            elif blocks.moved:
+                pm = blocks.of(Machine.role).variable(FIXED_POWER, machine.pm0)
+                blocks.evolve(pm, 0.0, machine.pm0 - pm)
             if self.exciter and self.stabiliser:
                 signal = self.stabiliser.signal(blocks.of(Stabiliser.role), machine, pm)
             if self.exciter:

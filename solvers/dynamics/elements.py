@@ -1,6 +1,6 @@
 """The DAE's pieces: units, branches and buses. Each kind is differentiated once and evaluated for all."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache, cached_property, lru_cache
 from typing import Any
 
@@ -28,6 +28,14 @@ class Element:
     own: list[Variable] = field(default_factory=list)
     """The variables that follow its buses' angles and voltages, and belong to this element alone."""
     limiters: list[Limiter] = field(default_factory=list)
+    shifted: list[tuple[str, str]] = field(default_factory=list)
+    """If it has moved: the roles and names of the variables whose shifts follow those of its buses among the inputs."""
+
+    @cached_property
+    def moved(self) -> "Element":
+        """Linearised away from its rest, by shifts that are further inputs. A unit's is traced as such."""
+        shifts = ca.SX.sym("shifts", self.variables.numel())
+        return replace(self, inputs=ca.vertcat(self.inputs, shifts), rest=self.rest + shifts)
 
     @cached_property
     def _jacobian(self) -> Expr:
@@ -54,8 +62,28 @@ class Element:
     @cached_property
     def curvature(self) -> Any:
         """The Hessian of a weighted sum of the entries."""
-        weights = ca.SX.sym("weights", self._entries.numel())
-        hessian = ca.densify(ca.hessian(ca.dot(weights, self._entries), self.inputs)[0])
+        return self._weighted_hessian(self._entries)
+
+    @cached_property
+    def _imbalance(self) -> Expr:
+        return ca.cse(ca.densify(ca.substitute(self.equations, self.variables, self.rest)))
+
+    @cached_property
+    def imbalance(self) -> Any:
+        """The equations' values where they are linearised."""
+        return ca.Function("imbalance", [self.inputs, self.constants], [self._imbalance])
+
+    @cached_property
+    def imbalance_slopes(self) -> Any:
+        return ca.Function("slopes", [self.inputs, self.constants], [ca.jacobian(self._imbalance, self.inputs)])
+
+    @cached_property
+    def imbalance_curvature(self) -> Any:
+        return self._weighted_hessian(self._imbalance)
+
+    def _weighted_hessian(self, values: Expr) -> Any:
+        weights = ca.SX.sym("weights", values.numel())
+        hessian = ca.densify(ca.hessian(ca.dot(weights, values), self.inputs)[0])
         return ca.Function("curvature", [self.inputs, self.constants, weights], [hessian])
 
     @cached_property
@@ -64,8 +92,8 @@ class Element:
 
     @cached_property
     def ranges(self) -> Any:
-        """Each limiter's signal at rest, lower limit and upper limit."""
-        values = [value for limiter in self.limiters for value in (limiter.rest, limiter.lower, limiter.upper)]
+        """Each limiter's signal, lower limit and upper limit."""
+        values = [value for limiter in self.limiters for value in (limiter.signal, limiter.lower, limiter.upper)]
         return ca.Function("ranges", [self.inputs, self.constants], [ca.densify(ca.vertcat(ca.SX(0, 1), *values))])
 
     @cached_property

@@ -171,6 +171,10 @@ class Plant(Injector):
         return self.converter.forms_voltage
 
     @property
+    def governs(self) -> bool:
+        return self.forms_voltage
+
+    @property
     def holds_voltage(self) -> bool:
         if self.plant and self.plant.holds_voltage is not None:
             return self.plant.holds_voltage

@@ -71,8 +71,8 @@ def _branch_terms(case: Case) -> Floats:
     return Network(case).branch_terms
 
 
-@lru_cache(maxsize=20_000)
-def unit_element(case: Case, k: int, limited: bool, held: frozenset[Stop]) -> tuple[Element, Floats]:
+@lru_cache(maxsize=40_000)
+def unit_element(case: Case, k: int, limited: bool, held: frozenset[Stop], moved: bool) -> tuple[Element, Floats]:
     """The element and constants of the case's k-th generator. Inputs: θ, V, P, Q, then θ and V of its other buses.
 
     Units with the same models, switches and zero parameters share an element.
@@ -80,7 +80,7 @@ def unit_element(case: Case, k: int, limited: bool, held: frozenset[Stop]) -> tu
     generator, wired = case.generators[k], wiring(case, k)
     unit, scale = generator.unit, generator.mva_base / case.base_mva
     assert isinstance(unit, Injector)
-    shape: list[object] = [limited, held, case.speed_in_torque, wired.regulated, wired.ends]
+    shape: list[object] = [limited, held, moved, case.speed_in_torque, wired.regulated, wired.ends]
     available = min(generator.p_max / scale, _UNLIMITED)
     constants = [1.0, 1.0, scale, 2 * math.pi * case.frequency, generator.mva_base, available]
     if wired.branch is not None:
@@ -96,7 +96,7 @@ def unit_element(case: Case, k: int, limited: bool, held: frozenset[Stop]) -> tu
             constants += [value] if is_symbolic else []
     key = tuple(shape)
     if key not in _ELEMENTS:
-        _ELEMENTS[key] = _trace(case, unit, wired, len(constants), Blocks(limited, held))
+        _ELEMENTS[key] = _trace(case, unit, wired, len(constants), Blocks(limited, held, moved))
     return _ELEMENTS[key], np.array(constants)
 
 
@@ -130,22 +130,23 @@ def _trace(case: Case, unit: Injector, wired: Wiring, count: int, blocks: Blocks
     p, q = type(unit)(**devices).injection(blocks, terminal)
     own = blocks.variables[outer:]
     element = Element(
-        inputs,
+        ca.vertcat(inputs, *(variable.shift for variable in blocks.variables if blocks.moved)),
         constants,
         variables=ca.vertcat(*(variable.symbol for variable in blocks.variables)),
-        rest=ca.vertcat(*(variable.rest for variable in blocks.variables)),
+        rest=ca.vertcat(*(variable.here for variable in blocks.variables)),
         equations=ca.vertcat(p * scale, q * scale, *[0.0] * (outer - 2), *(variable.equation for variable in own)),
         own=own,
         limiters=blocks.limiters,
+        shifted=[(variable.role, variable.name) for variable in own if blocks.moved],
     )
-    return _without_idle_variables(element, blocks.limited) if unit.is_converter else element
+    return _without_idle_variables(element, blocks) if unit.is_converter else element
 
 
-def _without_idle_variables(element: Element, limited: bool) -> Element:
+def _without_idle_variables(element: Element, blocks: Blocks) -> Element:
     """Drop the variables that no bus can move or feel, such as those on either side of a closed deadband."""
     size, outer = element.variables.numel(), element.variables.numel() - len(element.own)
     slopes: Expr = ca.jacobian(element.equations, element.variables)
-    if not limited:
+    if not blocks.limited:
         slopes = ca.sparsify(ca.substitute(slopes, element.variables, element.rest))
     # All of the buses' variables count as one node.
     rows, columns = np.maximum(np.array(slopes.sparsity().get_triplet(), dtype=int), outer - 1)
@@ -155,7 +156,8 @@ def _without_idle_variables(element: Element, limited: bool) -> Element:
     if not (idle := [j for j in range(size) if j not in kept]):
         return element
     roles = [variable.role for variable in element.own]
-    unfelt_roles = set(roles) - {role for j, role in enumerate(roles, outer) if j in felt}
+    # A unit that has moved may have passed the deadband that keeps a role unfelt.
+    unfelt_roles = set(roles) - {role for j, role in enumerate(roles, outer) if j in felt or blocks.moved}
     return replace(
         element,
         variables=element.variables[kept],

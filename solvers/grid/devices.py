@@ -116,6 +116,11 @@ class Equipment:
         return True
 
     @property
+    def governs(self) -> bool:
+        """Whether it sets an angle and has a droop, as a machine with a governor or a grid-forming converter does."""
+        return False
+
+    @property
     def holds_voltage(self) -> bool:
         """Whether its controls hold a voltage in the steady state. If not, they hold its Q."""
         return True

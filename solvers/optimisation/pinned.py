@@ -1,10 +1,11 @@
 """Recognises a violated mode that belongs to one controller, and that no dispatch will move far enough."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from solvers.optimisation.expansion import move_sizes
 from solvers.optimisation.monitor import Constraint, Reading
-from solvers.stability.pencil import linear_model
 
 OWN_SHARE = 0.8
 # A full move of every variable in its best direction must close less than this share of the gap.
@@ -19,7 +20,8 @@ def pinned_mode(reading: Reading) -> Constraint | None:
 def _is_a_controllers(reading: Reading, constraint: Constraint) -> bool:
     watch, pairs = reading.watch_of(constraint), reading.modes[constraint.watch].pairs
     assert pairs is not None
-    model = linear_model(reading.problem.case, watch.condition.outage, watch.held)
+    case, x = reading.problem.case, reading.problem.states[watch.state].point(reading.z)
+    model = replace(watch.condition.reach(case, x)[0], held=watch.held).model(case)
     shares = abs(pairs.right[:, constraint.mode] * pairs.left[:, constraint.mode])[: model.n_states]
     of_machines = [model.dae.states[place].role == "machine" for place in model.kept[: model.n_states]]
     return bool(shares[of_machines].sum() < (1 - OWN_SHARE) * shares.sum())

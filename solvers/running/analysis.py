@@ -58,7 +58,7 @@ def analyse(
         after = criterion.after_outage(security.damping)
         if security and not criterion:
             after = at_own_state(replace(after, damping=security.damping or 0), case, eigensolver).after_outage(None)
-        checker = Checker(case, Inquiry(after, eigensolver), evaluator, report)
+        checker = Checker(case, Inquiry(after, eigensolver), evaluator, report, security.state)
         outages = security.outages(case)
         checks = (checker.estimated if outages and security.check == "estimate" else checker.whole)(site.x, outages)
     warnings = [stability.flaw] if stability.flaw else []

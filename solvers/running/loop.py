@@ -17,8 +17,8 @@ MOST_ROUNDS = 30
 ADDED_PER_ROUND = 3
 MOST_TRIES = 8
 """Of one pair. Half of them are kept for answers at which it fails."""
-IDLE = -0.05
-"""The excess below which a condition's watches leave the problem."""
+BINDING, IDLE = -5e-4, -0.05
+"""The excess above which a demand binds, and that below which a condition's watches leave the problem."""
 
 
 @dataclass(frozen=True)
@@ -51,7 +51,7 @@ class Loop:
         last, start = Round(answer, True) if answer else self._solve(None), answer.z if answer else None
         while self._rounds < MOST_ROUNDS + len(self.given_up):
             z = last.solution.z
-            if self._fence_strays(last):
+            if self._fence_strays(last) or self._renew_fences(z):
                 start = z
             elif not last.is_met and (event := self._most_in_the_way(last.solution)):
                 self._give_up(event, z)
@@ -96,6 +96,19 @@ class Loop:
             if (z == solution.z).all():
                 self._remove([watch])  # until the fence has led back
         return solution.wants_fence or self.problem is not before
+
+    def _renew_fences(self, z: Floats) -> bool:
+        """One that was drawn far from here may bind where its pair has room to spare."""
+        before = self.problem
+        for fence in before.fences:
+            x, pair = self._point(fence.pair, z), fence.pair
+            if fence.excess(x) > BINDING and self._has_spare_tries(pair):
+                fresh = pair.requirement.demand(before.case, pair.condition, x)
+                if isinstance(fresh, Fence) and fresh.excess(x) < min(fence.excess(x), 0) + IDLE:
+                    self._tries[pair] += 1
+                    self._remove([fence])
+                    self._add(fresh)
+        return self.problem is not before
 
     def _most_in_the_way(self, solution: Solution) -> Hashable:
         """The event whose demands have the largest multipliers or, if none has any, that which was added last."""

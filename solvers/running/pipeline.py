@@ -68,7 +68,7 @@ class _Run:
         with self.stopwatch.step("building"):
             self.criterion = at_own_state(job.intact_criterion, job.case, job.eigensolver)
         inquiry = Inquiry(self.criterion.after_outage(job.security.damping), job.eigensolver)
-        self.checker = Checker(job.case, inquiry, self.evaluator, self.on_step)
+        self.checker = Checker(job.case, inquiry, self.evaluator, self.on_step, job.security.state)
         return self.conclude(job.problem.run(job.case, self))
 
     def screen(self, case: Case, outages: Sequence[Outage]) -> list[Contingency]:

@@ -10,16 +10,13 @@ from solvers.optimisation.demands import Finding, Pair
 from solvers.optimisation.method import Context, Method, Solution
 from solvers.optimisation.monitor import FEASIBLE, Monitor
 from solvers.optimisation.problem import Problem
-from solvers.requirements.has_modes import HasModes
-from solvers.running.loop import Loop, Round
+from solvers.requirements.has_modes import HasModes, distance_to
+from solvers.running.loop import BINDING, Loop, Round
 from solvers.security.checker import Checker
 from solvers.security.checks import OutageCheck, findings_of, ranked
 from solvers.security.survey import Survey
 from solvers.support.arrays import Floats
 from solvers.support.progress import Step
-
-BINDING = -5e-4
-"""The excess above which an outage binds."""
 
 
 class Rounds:
@@ -105,6 +102,11 @@ class Rounds:
 
 
 def _with_binding(check: OutageCheck, attempt: Attempt) -> OutageCheck:
-    x, fences = attempt.states[0].point.vector, attempt.problem.fences
-    fenced = any(fence.condition.event == check.outage and fence.excess(x) > BINDING for fence in fences)
-    return replace(check, binding=check.secure and (check.excess > BINDING or fenced))
+    case, point = attempt.problem.case, attempt.states[0].point
+    fences = [fence for fence in attempt.problem.fences if fence.condition.event == check.outage and check.secure]
+    for condition in (fence.condition for fence in fences if fence.excess(point.vector) > BINDING):
+        if edge := HasModes().edge(case, condition, point.vector):
+            return replace(check, binding=True, binding_reason=distance_to(edge, case, point), state=condition.name)
+    if check.secure and check.excess > BINDING:
+        return replace(check, binding=True, binding_reason=f"its mode at {check.mode} is at the limit")
+    return check

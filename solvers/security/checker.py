@@ -24,9 +24,10 @@ class Checker:
     inquiry: Inquiry
     evaluator: Evaluator
     report: Callable[[Step], None] = lambda step: None
+    state: str = "both"
 
     def whole(self, x: Floats, outages: Sequence[Outage]) -> list[OutageCheck]:
-        strikes = [Strike(outage, x, replace(self.inquiry, detailed=0)) for outage in outages]
+        strikes = [Strike(outage, x, replace(self.inquiry, detailed=0), self.state) for outage in outages]
         return self._each("checking outages", check_whole, strikes, BUSES_PER_BATCH)
 
     def glanced(self, x: Floats, outages: Sequence[Outage]) -> list[OutageCheck]:
@@ -35,7 +36,7 @@ class Checker:
             bases = bases_at(self.case, x, self.inquiry, self.evaluator)
         except NumericalError:
             return self.whole(x, outages)
-        glances = [Glance(outage, bases, self.inquiry.criterion) for outage in outages]
+        glances = [Glance(Strike(outage, x, self.inquiry, self.state), bases) for outage in outages]
         checks = self._each("estimating outages", estimate_outage, glances, 8 * BUSES_PER_BATCH)
         return [replace(check, reason=UNCHECKED) if check.is_in_doubt else check for check in checks]
 

@@ -1,23 +1,28 @@
 """Whether a dispatch stays damped after each outage, with its set-points held."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
-from solvers.conditions.condition import Condition
+from solvers.conditions.condition import Condition, Edge, Struck
 from solvers.conditions.flow import Flow
+from solvers.conditions.settled import Settled
 from solvers.errors import NumericalError
 from solvers.evaluator import InProcess
 from solvers.grid.after_outage import AfterOutage
 from solvers.grid.case import Case
 from solvers.grid.limits import limit_faults
 from solvers.grid.outages import Outage
+from solvers.grid.pickup import lost_power
 from solvers.grid.point import Point
 from solvers.optimisation.demands import Finding, Pair
 from solvers.requirements.damped import Damped
 from solvers.requirements.has_modes import HasModes
+from solvers.security.settings import STATES
 from solvers.stability.assessment import Assessment, Inquiry, assess
 from solvers.stability.criterion import Criterion
+from solvers.stability.impasse import SOFTER_LOADS
 from solvers.stability.modes import Mode
 from solvers.stability.pencil import Site
 from solvers.support.arrays import Floats
@@ -35,12 +40,21 @@ class OutageCheck:
     excess: float = math.inf
     findings: tuple[Finding, ...] = ()
     """Worst first."""
+    state: str = Flow.name
+    """The worse of those that were asked for, which the reason and the mode belong to."""
+    advice: str = ""
+    """What would help, if it has no modes to go by."""
+    frequency_hz: float | None = None
+    """Of the settled grid, if it was asked for and has one."""
+    lost_load_mw: float = 0.0
+    lost_generation_mw: float = 0.0
     overloads: tuple[str, ...] = ()
     """Ratings, voltages and outputs that are beyond their limits. They do not decide whether it is secure."""
     checked: str = "whole"
     doubt: float = 0.0
     """By how much an estimate's excess may be too low."""
     binding: bool = False
+    binding_reason: str = ""
     before: "OutageCheck | None" = None
     """The same at the best dispatch for the intact grid."""
 
@@ -56,17 +70,16 @@ class OutageCheck:
     def name(self) -> str:
         return self.outage.name
 
-    @staticmethod
-    def without_flow(outage: Outage, error: NumericalError) -> "OutageCheck":
-        return OutageCheck(outage, f"it has no power flow: {error}", findings=(_without_modes(Flow(outage)),))
+    @property
+    def where(self) -> str:
+        return f" with {self.name} out" + ", once the grid has settled" * (self.state == Settled.name)
 
     @staticmethod
-    def of(after: AfterOutage, found: Assessment) -> "OutageCheck":
-        assert after.network.outage
-        check = OutageCheck(after.network.outage, found.flaw, *found.figures, overloads=overloads(after))
-        check = replace(check, findings=tuple(findings_of(Flow(check.outage), found)))
+    def of(condition: Struck, found: Assessment) -> "OutageCheck":
+        check = OutageCheck(condition.outage, found.flaw, *found.figures, findings=tuple(findings_of(condition, found)))
         if found.impasse or not (worst := found.worst()):
-            return replace(check, abscissa=None, min_damping=None, excess=math.inf if found.flaw else -math.inf)
+            excess, advice = math.inf if found.flaw else -math.inf, SOFTER_LOADS * bool(found.impasse)
+            return replace(check, abscissa=None, min_damping=None, excess=excess, advice=advice)
         excess, view, mode = worst
         reason = found.flaw or (f"it leaves a mode at {mode}{view.condition}" if found.failing else "")
         return replace(check, reason=reason, mode=mode, excess=excess)
@@ -88,29 +101,67 @@ def _without_modes(condition: Condition) -> Finding:
     return Finding(Pair(condition, HasModes()), math.inf, True)
 
 
-def overloads(after: AfterOutage) -> tuple[str, ...]:
-    return tuple(fault for fault in limit_faults(after.network, after.point) if " Mvar, " not in fault)
-
-
 @dataclass(frozen=True)
 class Strike:
     outage: Outage
     x: Floats
     """The state before it."""
     inquiry: Inquiry
+    state: str
 
 
 def check_whole(case: Case, strike: Strike) -> OutageCheck:
+    def judge(condition: Struck, site: Site) -> OutageCheck:
+        return OutageCheck.of(condition, assess(case, site, strike.inquiry, InProcess()))
+
+    return check_states(case, strike, judge)
+
+
+def check_states(case: Case, strike: Strike, judge: Callable[[Struck, Site], OutageCheck]) -> OutageCheck:
+    """The worst of the states that are asked for. `judge` looks at the modes of one that exists."""
+    checks, reached = [], dict[str, Any]()
+    for condition in (kind(strike.outage) for kind in STATES[strike.state]):
+        try:
+            site, reached[condition.name] = condition.reach(case, strike.x)
+            check = judge(condition, site)
+        except NumericalError as error:
+            edge = None if condition.name in reached else condition.edge(case, strike.x)
+            edge = edge or Edge.of(error, "no linear model")
+            reason, findings = f"it has {edge.lack}: {edge.why}", (_without_modes(condition),)
+            check = OutageCheck(strike.outage, reason, advice=edge.advice, findings=findings)
+        checks.append(replace(check, state=condition.name))
+    generation, load = lost_power(strike.outage, Point.from_vector(case, strike.x))
+    return replace(
+        _worst(checks),
+        overloads=_overloads(case, strike, reached.get(Flow.name)),
+        frequency_hz=reached[Settled.name].frequency if Settled.name in reached else None,
+        lost_generation_mw=generation * case.base_mva,
+        lost_load_mw=load * case.base_mva,
+    )
+
+
+def _worst(checks: list[OutageCheck]) -> OutageCheck:
+    checks = sorted(checks, key=lambda check: (check.secure, -check.excess))
+    worst, findings = checks[0], tuple(finding for check in checks for finding in check.findings)
+    if worst.excess == math.inf:
+        return replace(worst, findings=findings)
+    return replace(
+        worst,
+        abscissa=max((check.abscissa for check in checks if check.abscissa is not None), default=None),
+        min_damping=min((check.min_damping for check in checks if check.min_damping is not None), default=None),
+        doubt=max(check.excess + check.doubt for check in checks) - worst.excess if worst.mode else 0.0,
+        findings=findings,
+    )
+
+
+def _overloads(case: Case, strike: Strike, after: AfterOutage | None) -> tuple[str, ...]:
+    """They are judged in the flow state, whichever the modes are."""
     try:
-        after = AfterOutage(case, strike.outage, Point.from_vector(case, strike.x))
-    except NumericalError as error:
-        return OutageCheck.without_flow(strike.outage, error)
-    try:
-        return OutageCheck.of(after, assess(case, Site(strike.outage, after.point.vector), strike.inquiry, InProcess()))
-    except NumericalError as error:
-        return OutageCheck(
-            strike.outage, f"it has no linear model: {error}", findings=(_without_modes(Flow(strike.outage)),)
-        )
+        if Flow not in STATES[strike.state]:
+            after = Flow(strike.outage).reach(case, strike.x)[1]
+    except NumericalError:
+        return ("it has no power flow",)
+    return tuple(fault for fault in limit_faults(after.network, after.point) if " Mvar, " not in fault) if after else ()
 
 
 def ranked(checks: Sequence[OutageCheck], criterion: Criterion) -> list[OutageCheck]:

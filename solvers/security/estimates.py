@@ -8,12 +8,9 @@ import numpy as np
 from solvers.dynamics.dae import Dae, Held
 from solvers.errors import NumericalError
 from solvers.evaluator import Evaluator
-from solvers.grid.after_outage import AfterOutage
 from solvers.grid.case import Case
 from solvers.grid.network import factorise_network
-from solvers.grid.outages import Outage
-from solvers.grid.point import Point
-from solvers.security.checks import OutageCheck, overloads
+from solvers.security.checks import OutageCheck, Strike, check_states
 from solvers.stability.assessment import Inquiry
 from solvers.stability.criterion import SLOW, Criterion
 from solvers.stability.eigen import StateMatrix
@@ -47,9 +44,8 @@ class Basis:
 
 @dataclass(frozen=True)
 class Glance:
-    outage: Outage
+    strike: Strike
     bases: tuple[Basis, ...]
-    criterion: Criterion
 
 
 def bases_at(case: Case, x: Floats, inquiry: Inquiry, evaluator: Evaluator) -> tuple[Basis, ...]:
@@ -127,17 +123,17 @@ def _upper(values: np.ndarray) -> Complexes:
 
 def estimate_outage(case: Case, glance: Glance) -> OutageCheck:
     """Its `doubt` is infinite where only a whole check can tell."""
-    outage, criterion, x = glance.outage, glance.criterion, glance.bases[0].site.x
+    return check_states(case, glance.strike, lambda condition, site: _estimate(case, site, glance))
+
+
+def _estimate(case: Case, site: Site, glance: Glance) -> OutageCheck:
+    criterion = glance.strike.inquiry.criterion
+    unknown = OutageCheck(glance.strike.outage, checked="estimate", doubt=np.inf)
     try:
-        after = AfterOutage(case, outage, Point.from_vector(case, x))
-    except NumericalError as error:
-        return OutageCheck.without_flow(outage, error)
-    unknown, site = OutageCheck(outage, checked="estimate", doubt=np.inf), Site(outage, after.point.vector)
-    try:
-        held = site.pencil(case).model.dae.resting_at_limits(site.x)
+        held = site.held | site.pencil(case).model.dae.resting_at_limits(site.x)
         if has_crossed(case, site):
             return unknown
-        views: dict[Held, Basis] = {held: glance.bases[-1], frozenset(): glance.bases[0]}
+        views: dict[Held, Basis] = {held: glance.bases[-1], site.held: glance.bases[0]}
         found = [_moved(case, replace(site, held=each), basis, criterion) for each, basis in views.items()]
     except (NumericalError, np.linalg.LinAlgError):
         return unknown
@@ -152,7 +148,6 @@ def estimate_outage(case: Case, glance: Glance) -> OutageCheck:
         mode=Mode(complex(values[worst])),
         excess=float(excess[worst]),
         doubt=max(risk for _, risk in found) - float(excess[worst]),
-        overloads=overloads(after),
     )
 
 

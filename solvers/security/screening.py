@@ -118,7 +118,7 @@ def check_outage(case: Case, check: Check) -> Contingency:
     found = _at_most_load(case, check, inquiry)
     if not (check.before_moves and case.has_dynamics):
         return found
-    held = check_whole(case, Strike(check.outage, power_flow(case).vector, inquiry))
+    held = check_whole(case, Strike(check.outage, power_flow(case).vector, inquiry, "flow"))
     if held.secure:
         return found
     reason = f"with set-points held, {held.reason}"

@@ -2,10 +2,15 @@
 
 from dataclasses import dataclass
 
+from solvers.conditions.condition import Struck
+from solvers.conditions.flow import Flow
+from solvers.conditions.settled import Settled
 from solvers.errors import InputError
 from solvers.grid.case import Case
 from solvers.grid.outages import Outage, select_outages
 from solvers.stability.criterion import require_ratio
+
+STATES: dict[str, tuple[type[Struck], ...]] = {"flow": (Flow,), "settled": (Settled,), "both": (Flow, Settled)}
 
 
 @dataclass(frozen=True)
@@ -15,11 +20,15 @@ class Security:
     damping: float | None = None
     """The least damping ratio after an outage, if it is not the intact grid's."""
     check: str = "whole"
+    state: str = "both"
+    """Which of `STATES` must meet the criterion."""
 
     def __post_init__(self) -> None:
         require_ratio(self.damping, "stability.outage_damping")
         if self.check not in ("whole", "estimate"):
             raise InputError(f"stability.outage_check is {self.check}, and must be whole or estimate")
+        if self.state not in STATES:
+            raise InputError(f"stability.outage_state is {self.state}, and must be flow, settled or both")
 
     def __bool__(self) -> bool:
         return any(name != "none" for name in self.names)

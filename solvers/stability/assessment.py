@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from solvers.dynamics.dae import Held
+from solvers.dynamics.dae import Held, controllers_of
 from solvers.errors import NumericalError, some
 from solvers.evaluator import Evaluator
 from solvers.grid.case import Case
@@ -98,19 +98,20 @@ class Assessment:
 
 
 def assess(case: Case, site: Site, inquiry: Inquiry, evaluator: Evaluator) -> Assessment:
-    """A controller that rests at a limit answers one way only, so the criterion must hold without it too."""
+    """A controller that rests at a limit answers one way only, so the criterion must hold without it too.
+
+    Those that the site holds are pressed against theirs, and do not answer at all.
+    """
     model = site.pencil(case).model
     sparse, crossing = is_sparse(inquiry.eigensolver, model.n_states), impasse(case, site)
-    held = model.dae.resting_at_limits(site.x) if inquiry.held_too else frozenset()
+    held = site.held | (model.dae.resting_at_limits(site.x) if inquiry.held_too else frozenset())
     if inquiry.suspects:
         held |= inquiry.suspects & model.dae.resting_at_limits(site.x, NEAR_LIMIT)
-    views, doubts = [], []
-    for stops in dict.fromkeys([frozenset(), held]):
-        own = replace(inquiry, detailed=3) if stops and inquiry.detailed is None else inquiry
+    views, doubts = list[LinearView](), []
+    for stops in dict.fromkeys([site.held, held]):
+        own = replace(inquiry, detailed=3) if views and inquiry.detailed is None else inquiry
         modes, doubt = (_searched if sparse else _dense)(case, replace(site, held=stops), own, evaluator)
-        devices = {(k, role): getattr(case.generators[k].unit, role) for k, (role, *_) in sorted(stops)}
-        names = tuple(f"{type(device).__name__} of {case.generators[k]}" for (k, _), device in devices.items())
-        views.append(LinearView(modes, stops, names))
+        views.append(LinearView(modes, stops, controllers_of(case, stops)))
         doubts.append(doubt)
     return Assessment(inquiry.criterion, tuple(views), "sparse" if sparse else "dense", max(doubts), crossing)
 

@@ -18,6 +18,7 @@ from solvers.stability.sensitivity import gradients
 from solvers.support.arrays import Complexes, Floats, Sparse
 
 BEYOND = "it lies beyond the singularity of the network equations, where any lag in the loads gives a fast growing mode"
+SOFTER_LOADS = "Check case.loads: real loads are partly impedance"
 STEPS = 20
 
 
@@ -39,7 +40,8 @@ def _load_part(case: Case, site: Site) -> Floats | None:
     drawn = np.r_[
         point.pd * plain - network.at_buses(point.pg * netted), point.qd * plain - network.at_buses(point.qg * netted)
     ]
-    slopes = (2 - 2 * case.loads.impedance - case.loads.current) * drawn / np.tile(point.vm, 2)
+    vm = model.dae.voltages(site.x)
+    slopes = drawn * np.tile((2 * case.loads.power + case.loads.current * vm / point.vm) / vm, 2)
     rows = model.size - 2 * network.size + np.arange(2 * network.size)
     return np.asarray(np.bincount(model.slots(rows, np.tile(rows[network.size :], 2)), slopes, len(model.rows)), float)
 
@@ -53,8 +55,8 @@ def has_crossed(case: Case, site: Site) -> bool:
     return bool(np.cos((pencil.network.log_determinant() - regular.log_determinant()).imag) < 0)
 
 
-def impasse(case: Case, site: Site) -> Impasse | None:
-    """The first crossing, if there is any."""
+def impasse(case: Case, site: Site, sight: float = 1.0) -> Impasse | None:
+    """The first crossing, if there is any up to that share."""
     if (added := _load_part(case, site)) is None:
         return None
     pencil = site.pencil(case)
@@ -76,8 +78,10 @@ def impasse(case: Case, site: Site) -> Impasse | None:
         return float(values[best].real * sure[best]), np.r_[np.zeros(n), vectors[:, best].real @ basis[:k]] + 0j
 
     value, right = largest(loads, "N")
-    if value < 1 and not has_crossed(case, site):
+    if value < 1 and has_crossed(case, site):
+        value = 1
+    if value < 1 / sight:
         return None
     left = largest(loads.T, "T")[1]
     slope = gradients(pencil, Eigenpairs(np.zeros(1, dtype=complex), right[:, None], left[:, None]))[0]
-    return Impasse(1 / max(value, 1), np.nan_to_num((-slope / (left[n:] @ (loads @ right[n:]))).real))
+    return Impasse(1 / value, np.nan_to_num((-slope / (left[n:] @ (loads @ right[n:]))).real))

@@ -12,7 +12,7 @@ from functools import cached_property, lru_cache
 import numpy as np
 from scipy import sparse
 
-from solvers.dynamics.dae import Dae, Group, Held
+from solvers.dynamics.dae import Dae, Group, Held, entry_places, hessian_pattern
 from solvers.errors import InputError, NumericalError
 from solvers.grid.case import Case
 from solvers.grid.network import network_order
@@ -35,9 +35,7 @@ class LinearModel:
         self.kept: Ints = np.r_[free, zeros.dependent, count : dae.size]
         self.size, self.n_states = len(self.kept), len(free)
 
-        patterns = [group.variables[:, group.element.pattern] for group in dae.groups()]
-        self.entry_rows: Ints = np.concatenate([pattern[:, 0].ravel() for pattern in patterns])
-        self.entry_columns: Ints = np.concatenate([pattern[:, 1].ravel() for pattern in patterns])
+        self.entry_rows, self.entry_columns = entry_places(dae.groups())
 
         # Each equation less its share of the reference machine's: rows are the pencil's, columns the DAE's.
         identity = sparse.eye_array(dae.size, format="csr")
@@ -104,11 +102,7 @@ class LinearModel:
 
     @cached_property
     def curvature_pattern(self) -> Sparse:
-        """Where the elements' Hessians stand in one by the whole point."""
-        inputs = [group.inputs for group in self.dae.groups()]
-        rows = np.concatenate([np.tile(each, each.shape[1]).ravel() for each in inputs])
-        columns = np.concatenate([np.repeat(each, each.shape[1], axis=1).ravel() for each in inputs])
-        return sparse.coo_array((np.ones(len(rows)), (rows, columns)), shape=(Layout.of(self.dae.case).size,) * 2)
+        return hessian_pattern(self.dae.groups(), self.dae.point_size)
 
     @cached_property
     def slope_pattern(self) -> Sparse:
@@ -118,7 +112,7 @@ class LinearModel:
             pattern = group.element.slopes.sparsity_out(0)
             rows.append(group.inputs[:, np.array(pattern.row(), dtype=int)].ravel())
             counts.append(np.tile(np.diff(pattern.colind()), len(group.inputs)))
-        starts, shape = np.cumsum(np.concatenate(counts)), (Layout.of(self.dae.case).size, len(self.entry_rows))
+        starts, shape = np.cumsum(np.concatenate(counts)), (self.dae.point_size, len(self.entry_rows))
         return sparse.csc_array((np.ones(starts[-1]), np.concatenate(rows), starts), shape=shape)
 
 
@@ -129,13 +123,20 @@ def count_states(case: Case) -> int:
     return count
 
 
-def linear_model(case: Case, outage: Outage | None = None, held: Held = frozenset()) -> LinearModel:
-    return _linear_model(case, outage.generators if outage else (), held)
+def linear_model(
+    case: Case, outage: Outage | None = None, held: Held = frozenset(), moved: bool = False
+) -> LinearModel:
+    return _linear_model(case, outage.generators if outage else (), held, moved)
 
 
-@lru_cache(maxsize=32)
-def _linear_model(case: Case, lost_generators: tuple[int, ...], held: Held) -> LinearModel:
-    return LinearModel(Dae(case, lost_generators, held=held))
+@lru_cache(maxsize=64)
+def _linear_model(case: Case, lost_generators: tuple[int, ...], held: Held, moved: bool) -> LinearModel:
+    return LinearModel(linear_dae(case, lost_generators, held, moved))
+
+
+@lru_cache(maxsize=16)
+def linear_dae(case: Case, lost_generators: tuple[int, ...], held: Held, moved: bool) -> Dae:
+    return Dae(case, lost_generators, held=held, moved=moved)
 
 
 @dataclass(frozen=True)
@@ -150,7 +151,7 @@ class Pencil:
 
     @staticmethod
     def at(case: Case, outage: Outage | None, x: Floats, held: Held = frozenset()) -> Pencil:
-        model = linear_model(case, outage, held)
+        model = linear_model(case, outage, held, _has_moved(case, x))
         groups = model.dae.groups(outage)
         entries = np.concatenate([group.evaluate(group.element.entries, x) for group in groups])
         if not np.isfinite(entries).all():
@@ -188,13 +189,18 @@ class Site:
 
     outage: Outage | None
     x: Floats
+    """A point of a `Dae`: an operating point's vector, which shifts may follow."""
     held: Held = frozenset()
 
     def model(self, case: Case) -> LinearModel:
-        return linear_model(case, self.outage, self.held)
+        return linear_model(case, self.outage, self.held, _has_moved(case, self.x))
 
     def pencil(self, case: Case) -> Pencil:
         return _pencil(case, self.outage, self.x.tobytes(), self.held)
+
+
+def _has_moved(case: Case, x: Floats) -> bool:
+    return len(x) > Layout.of(case).size
 
 
 @lru_cache(maxsize=2)

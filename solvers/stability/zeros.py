@@ -85,7 +85,7 @@ def _arbitrary_points(dae: Dae) -> Floats:
         rating * (0.1 + 0.05 * points[:, at.qg]),
     )
     points[:, at.vm], points[:, at.va] = 1 + 0.01 * points[:, at.vm], 0.02 * points[:, at.va]
-    return points
+    return np.pad(points, [(0, 0), (0, dae.point_size - at.size)])
 
 
 def _state_space(group: Group, points: Floats) -> _Units:

@@ -39,14 +39,21 @@ def deadband(blocks: Blocks, name: str, error: Expr, band: Limits, gains: Limits
     """`past`, for an error that rests at zero.
 
     The linear model has the response that both directions share. What only one has passes a limiter at rest.
+    Once the unit has moved, the band is a limiter itself: held, the error has passed that edge.
     """
+    exact = past(error, band, gains)
     if blocks.limited:
-        return past(error, band, gains)
+        return exact
     below, above = (gain if is_zero(edge) else 0.0 for edge, gain in zip(band, gains))
     shared = 0.0 if is_zero(below) or is_zero(above) else ca.fmin(below, above)
-    if is_zero(above - below):
-        return shared * error
-    return shared * error + ca.fabs(above - below) * blocks.clamp(name, error, 0.0, ca.inf)
+    if blocks.moved:
+        if (side := blocks.held_side(name)) is not None:
+            return blocks.piecewise(exact, gains[side] * error)
+        if not all(map(is_zero, (*band, above - below))):
+            blocks.note_limiter(name, error, (-ca.fabs(band[0]), ca.fabs(band[1])))
+    elif not is_zero(above - below):
+        return shared * error + ca.fabs(above - below) * blocks.clamp(name, error, 0.0, ca.inf)
+    return blocks.piecewise(exact, shared * error)
 
 
 def slewed(blocks: Blocks, drive: Expr, time: Expr, rates: Limits) -> Expr:

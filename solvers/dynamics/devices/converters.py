@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import casadi as ca
 
-from solvers.dynamics.blocks import Blocks, Limits, is_zero
+from solvers.dynamics.blocks import Blocks, Limits
 from solvers.dynamics.device import Terminal
 from solvers.dynamics.devices.converter_blocks import curve, regulator, slewed
 from solvers.dynamics.devices.machines import behind
@@ -50,7 +50,7 @@ class REGCA1(Converter):
         q = v * blocks.clamp("Iq", iq - drawn, self.Iolim, ca.inf)
         ip_command, iq_command = commands(Output(terminal, p, q))
         ceiling = _NO_LIMIT
-        if self.Lvplsw and blocks.limited:
+        if self.Lvplsw and (blocks.limited or blocks.moved):
             points = [(self.Zerox, 0.0), (self.Brkpt, self.Lvpl1), (self.Brkpt + 0.1, _NO_LIMIT)]
             ceiling = curve(blocks.lag("V", v, self.Tfltr), points)
         blocks.evolve(ip, self.Tg, slewed(blocks, ip_command - ip, self.Tg, (0.0, self.Rrpwr)), (-ca.inf, ceiling))
@@ -136,7 +136,7 @@ class REGFMA1(Converter):
     def _flow(self, blocks: Blocks, terminal: Terminal, emf: Expr, lead: Expr) -> tuple[Expr, Expr]:
         along, across, impedance2 = emf * ca.cos(lead) - terminal.v, emf * ca.sin(lead), self.RL**2 + self.XL**2
         factor = terminal.v / impedance2
-        if blocks.limited:
+        if blocks.limited or blocks.moved:
             current2 = (along**2 + across**2) / impedance2
             factor /= ca.sqrt(ca.fmax(current2 / ca.fmax(self.Imax**2, blocks.at_rest(current2)), 1))
         return factor * (self.RL * along + self.XL * across), factor * (self.XL * along - self.RL * across)
@@ -146,7 +146,8 @@ def _relief(blocks: Blocks, name: str, signal: Expr, limits: Limits, gains: tupl
     """What the PI blocks at a signal's two limits add to its droop, to bring it back within them."""
     error, rest = blocks.clamp(name, signal, *limits) - signal, blocks.at_rest(signal)
     if not blocks.limited:
-        return 0.0 if is_zero(error) else regulator(blocks, f"{name} limit", error, gains, 0.0, (-ca.inf, ca.inf))
+        is_free = blocks.held_side(name) is None
+        return 0.0 if is_free else regulator(blocks, f"{name} limit", error, gains, 0.0, (-ca.inf, ca.inf))
     total = 0.0
     for side, error, bounds in (
         ("floor", ca.fmin(limits[0], rest) - signal, (0.0, ca.inf)),

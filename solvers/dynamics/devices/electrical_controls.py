@@ -99,7 +99,7 @@ class REECB1(ElectricalControl):
         within = blocks.clamp(_DIP, terminal.v, self.Vdip, self.Vup)
         if blocks.limited:
             return ramp(ca.fabs(terminal.v - within) / SWITCH_WIDTH)
-        return 0.0 if is_zero(terminal.v - within) else 1.0
+        return 0.0 if blocks.held_side(_DIP) is None else 1.0
 
     def _support(self, blocks: Blocks, v: Expr, dip: Expr) -> Expr:
         if is_zero(self.Kqv):

@@ -95,7 +95,7 @@ def at_rest(blocks, expression):
 def limiters(controller):
     """Each one's signal at rest, lower limit and upper limit."""
     blocks = diagram(controller)[0]
-    return {x.name: tuple(at_rest(blocks, value) for value in (x.rest, x.lower, x.upper)) for x in blocks.limiters}
+    return {x.name: tuple(at_rest(blocks, value) for value in (x.signal, x.lower, x.upper)) for x in blocks.limiters}
 
 
 def lag(time):
