@@ -6,6 +6,7 @@ from orchestrator.configuring.sweep import Sweep
 from orchestrator.executors import choose_executor
 from orchestrator.executors.tasks import Failure, Progress, Task
 from orchestrator.presenting import console
+from orchestrator.presenting.findings import word_for_passing
 from orchestrator.running.runs import SECONDS_PER_OUTAGE_AND_BUS
 from orchestrator.storing import provenance
 from orchestrator.storing.own_files import require_replaceable
@@ -47,6 +48,7 @@ def analyse_modes(sweep: Sweep) -> None:
             "min_damping": state.min_damping,
             "eigensolver": state.stability.eigensolver,
             "outages": [outage_to_dict(check) for check in state.outages],
+            "outages_left_out": [outage.name for outage in security.left_out(case)],
             **state_to_dict(case, state),
             **labels(case),
             "warnings": state.warnings,
@@ -55,6 +57,8 @@ def analyse_modes(sweep: Sweep) -> None:
         }
         write_json(path, record)
     _show(state)
+    if state.outages:
+        _show_outages(state.outages, word_for_passing(config["stability"]))
     console.caveats(case.notes, state.warnings, "modes.json")
     console.say(f"{len(state.modes)} modes{_scope(state)}: {path}")
 
@@ -84,8 +88,6 @@ def _show(state: CheckedState) -> None:
     _show_modes(f"Least damped oscillations{within}", least_damped(state.modes))
     for view in state.stability.views[1:]:
         _show_modes(f"The same{view.condition}", least_damped(view.modes)[:3])
-    if state.outages:
-        _show_outages(state.outages)
 
 
 def _show_modes(title: str, modes: list[Mode]) -> None:
@@ -99,14 +101,18 @@ def _show_modes(title: str, modes: list[Mode]) -> None:
     console.table(title, [">real (1/s)", ">imag (rad/s)", ">Hz", ">damping", "participation"], rows)
 
 
-def _show_outages(checks: list[OutageCheck]) -> None:
+def _show_outages(checks: list[OutageCheck], passing: str) -> None:
+    estimated = ", by an estimate"
     rows = [
         [
             *(check.name, console.number(check.abscissa, ".4f"), console.number(check.min_damping, ".2%")),
-            check.reason or ("secure" if check.checked == "whole" else "secure, by an estimate"),
+            *(console.number(check.frequency_hz, ".2f"), check.state),
+            ". ".join(filter(None, [check.reason, check.advice]))
+            or passing + ", by an estimate" * (check.checked != "whole"),
         ]
         for check in checks[:SHOWN_OUTAGES]
     ]
     title = "Outages, worst first" + (f" (first {SHOWN_OUTAGES})" if len(checks) > SHOWN_OUTAGES else "")
-    console.table(title, ["outage", ">abscissa", ">least damping", "with set-points held"], rows)
-    console.say(f"Secure against {sum(check.secure for check in checks):,} of {len(checks):,} outages.")
+    console.table(title, ["outage", ">abscissa", ">least damping", ">grid Hz", "state", "with set-points held"], rows)
+    lead = "Secure against" if passing == "secure" else "Stable after"
+    console.say(f"{lead} {sum(check.secure for check in checks):,} of {len(checks):,} outages.")

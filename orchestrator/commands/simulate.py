@@ -1,6 +1,6 @@
 """`sssopf simulate`: a solved run's time response, beside that of the plain optimum."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -11,21 +11,22 @@ from orchestrator.presenting import console
 from orchestrator.report.figures import rotor_frequencies, save
 from orchestrator.storing.store import FORMAT, Record, read_run, write_csv, write_json
 from solvers.answers.result import mode_to_dict, point_from_dict
+from solvers.conditions.settled import Settled
 from solvers.dynamics.simulation import Disturbance, Response, ringdown, simulate
 from solvers.errors import InputError, NumericalError
 from solvers.evaluator import InProcess
-from solvers.grid.after_outage import AfterOutage
 from solvers.grid.case import Case
 from solvers.grid.outages import Outage, cut_off_buses, select_outages
+from solvers.grid.point import Point
 from solvers.grid.preconditions import require_dynamics
 from solvers.stability.assessment import Inquiry, assess
 from solvers.stability.criterion import Criterion
 from solvers.stability.modes import Mode
-from solvers.stability.pencil import Site
 from solvers.support.settings import Settings, setting
 
 DEFAULT_STEP = 1e-3
 """As a share of all load, up to 10 pu of it: small, so that the response shows the linear modes."""
+GRADUALLY = 20.0
 
 
 @dataclass(kw_only=True)
@@ -34,6 +35,7 @@ class SimulateOptions(Settings):
     step_mw: float | None = setting(None)
     bus: int | None = None
     trip: str | None = None
+    trip_seconds: float | None = setting(None, least=0, below=3600)
     state: str | None = None
     seconds: float = setting(20.0, least=1, below=3600)
     out: str | None = None
@@ -62,7 +64,7 @@ def simulate_run(path: Path, arguments: list[str]) -> bool:
     for name, state in dispatches.items():
         critical = _critical_mode(case, result, outage, state, disturbance)
         try:
-            responses[name] = simulate(case, outage, point_from_dict(case, state), disturbance, options.seconds)
+            responses[name] = _respond(case, outage, point_from_dict(case, state), disturbance, options)
         except NumericalError as error:
             console.warn(f"{name} dispatch: {error}")
             records[name] = {"error": str(error), "critical_mode": critical and mode_to_dict(critical)}
@@ -84,6 +86,27 @@ def simulate_run(path: Path, arguments: list[str]) -> bool:
     )
     console.say(f"Rotor frequencies: {out / ('simulation.png' if responses else 'simulation.json')}")
     return own in responses
+
+
+def _respond(
+    case: Case, outage: Outage | None, point: Point, disturbance: Disturbance, options: SimulateOptions
+) -> Response:
+    """A grid that has a steady state after a trip may still not survive the swing on the way there."""
+    try:
+        return simulate(case, outage, point, disturbance, options.seconds)
+    except NumericalError:
+        if outage or options.trip_seconds is not None or not (tripped := disturbance.tripped):
+            raise
+    try:
+        Settled(tripped).reach(case, point.vector)
+    except NumericalError as error:
+        raise NumericalError(f"there is no steady state after {tripped.name}: {error}") from error
+    response = simulate(case, outage, point, replace(disturbance, trip_seconds=GRADUALLY), options.seconds)
+    warning = (
+        f"the grid does NOT survive a sudden trip of {tripped.name}: its transient stability needs a study of its own. "
+        f"What is shown takes it out over {GRADUALLY:g} s (trip_seconds)"
+    )
+    return replace(response, warnings=[warning, *response.warnings])
 
 
 def _binding_outage(result: Record) -> str | None:
@@ -117,7 +140,10 @@ def _disturbance(case: Case, outage: Outage | None, state: Record, options: Simu
             raise InputError(f"trip={options.trip} must name something that is in service")
         if outage and len(cut_off_buses(case, tripped, outage)) > len(tripped.dead_buses) + len(outage.dead_buses):
             raise InputError(f"tripping {tripped.name} splits the grid into islands once {outage.name} is out")
-        return Disturbance(tripped=tripped), f"{tripped.name} tripped"
+        span = options.trip_seconds or 0.0
+        return Disturbance(tripped=tripped, trip_seconds=span), f"{tripped.name} tripped" + f" over {span:g} s" * (
+            span > 0
+        )
     bus = _bus_that_excites(case, state) if options.bus is None else options.bus
     if bus not in case.position:
         raise InputError(f"{case.name} has no bus {bus}")
@@ -139,7 +165,7 @@ def _bus_that_excites(case: Case, state: Record) -> int:
 def _critical_mode(
     case: Case, result: Record, outage: Outage | None, state: Record, disturbance: Disturbance
 ) -> Mode | None:
-    """The least damped oscillation of the grid that the disturbance leaves. None after a second outage."""
+    """The least damped oscillation where the grid settles. None after a second outage."""
     if disturbance.tripped is None:
         least = _least_damped(state)
         return Mode(complex(least["real"], least["imag"])) if least else None
@@ -147,9 +173,9 @@ def _critical_mode(
         return None
     criterion = Criterion(damping=0, band=criterion_of(result["config"]).band)
     try:
-        after = AfterOutage(case, disturbance.tripped, point_from_dict(case, state))
+        site = Settled(disturbance.tripped).reach(case, point_from_dict(case, state).vector)[0]
         inquiry = Inquiry(criterion, detailed=1, held_too=False, counted=False)
-        (view,) = assess(case, Site(disturbance.tripped, after.point.vector), inquiry, InProcess()).views
+        (view,) = assess(case, site, inquiry, InProcess()).views
     except NumericalError:
         return None
     swinging = [
@@ -167,6 +193,9 @@ def _compare(response: Response, critical: Mode | None) -> Record:
         "critical_mode": critical and mode_to_dict(critical),
         "measured_mode": mode_to_dict(Mode(complex(found[0]))) if len(found) else None,
         "warnings": response.warnings,
+        "trip_seconds": response.free_from,
+        "last_frequency_hz": float(response.frequencies[-1].mean()) if response.generators else None,
+        "last_vm_pu": response.last_voltages.tolist(),
     }
 
 

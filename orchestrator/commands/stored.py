@@ -11,7 +11,7 @@ from orchestrator.running.interrupts import raise_if_interrupted
 from orchestrator.running.runs import Run, solve_config
 from orchestrator.storing import provenance
 from orchestrator.storing.own_files import write_whole
-from orchestrator.storing.store import Entry, Record, read_run, write_json
+from orchestrator.storing.store import Entry, Record, config_of, read_run, write_json
 from solvers.answers.recheck import recheck
 from solvers.answers.result import point_from_dict
 from solvers.errors import InputError, some
@@ -26,7 +26,7 @@ SAME, AS_GOOD = 1e-6, 1e-4
 def repeat_run(path: Path) -> bool:
     """Solve again from the folder's own copy of the case, and say how the answer compares."""
     folder, stored, case = read_run(path)
-    run = Run(Entry(stored["key"], {}), stored["config"], case, stored["provenance"]["data"])
+    run = Run(Entry(stored["key"], {}), config_of(stored), case, stored["provenance"]["data"])
     again = run.record(attempt(solve_config, case, run.config, InProcess(), None))
     raise_if_interrupted()
     write_json(folder / "repeat.json", again)

@@ -5,6 +5,7 @@ from orchestrator.presenting.answers import answers
 from orchestrator.presenting.console import number
 from orchestrator.presenting.statistics import Group, Summary
 from orchestrator.storing.store import Record
+from solvers.answers.alarms import BEYOND_LIMITS
 from solvers.errors import some
 
 MOST_ROWS, MOST_OUTAGES = 30, 6
@@ -12,6 +13,9 @@ MOST_ROWS, MOST_OUTAGES = 30, 6
 
 def show_study(summaries: list[Summary], groups: list[Group], only: Record | None) -> None:
     """`only` is the result of a study of one run."""
+    if beyond := [summary.beyond_limits for summary in summaries if summary.beyond_limits]:
+        several = f"{len(beyond):,} solved runs are damped, but {BEYOND_LIMITS} after an outage."
+        console.say(f"Damped, but {beyond[0]}." if only else several)
     if len(summaries) <= MOST_ROWS:
         _show_runs(summaries)
     if len(groups) < len(summaries) or len(summaries) > MOST_ROWS:
@@ -68,9 +72,15 @@ def _show_runs(summaries: list[Summary]) -> None:
 
 def _show_outages(rows: list[Record]) -> None:
     measures = {"min_damping_before": "z.2%", "min_damping": "z.2%", "abscissa_before": "z.4f", "abscissa": "z.4f"}
+    if any(row["grid_frequency_hz"] for row in rows):
+        measures["grid_frequency_hz"] = ".2f"
+    columns = ["outage", *[">damping before", ">after", ">abscissa before", ">after", ">grid Hz"][: len(measures)]]
     cells = [
-        [row["outage"], *(number(row[name], form) for name, form in measures.items()), findings.standing(row)]
+        [
+            *(row["outage"], *(number(row[name], form) for name, form in measures.items())),
+            *(row["state"], findings.standing(row)),
+        ]
         for row in rows[:MOST_OUTAGES]
     ]
     title = "Worst outages; before is at the intact grid's answer"
-    console.table(title, ["outage", ">damping before", ">after", ">abscissa before", ">after", "standing"], cells)
+    console.table(title, [*columns, "state", "standing"], cells)

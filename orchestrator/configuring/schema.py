@@ -38,6 +38,7 @@ class CaseConfig:
     skip_unknown: bool = False
     limits: str = "strict"
     speed_in_torque: bool | None = None
+    reactive_sharing: str = "shared"
 
     def load(self) -> Case:
         if self.name in bundled_cases() and self.network:
@@ -58,6 +59,7 @@ class StabilityConfig:
     outages: Any = "none"
     outage_damping: float | None = None
     outage_check: str = "whole"
+    outage_state: str = "both"
 
 
 @dataclass(kw_only=True)
@@ -128,7 +130,8 @@ def criterion_of(config: Resolved) -> Criterion:
 
 def security_of(config: Resolved) -> Security:
     stability = build(StabilityConfig, config["stability"], "stability.")
-    return Security(read_outage_names(stability.outages), stability.outage_damping, stability.outage_check)
+    names = read_outage_names(stability.outages)
+    return Security(names, stability.outage_damping, stability.outage_check, stability.outage_state)
 
 
 def name_outages(config: Resolved) -> None:

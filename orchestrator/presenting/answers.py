@@ -1,5 +1,7 @@
 """A planner's questions about one run, answered in words."""
 
+import math
+
 from orchestrator.presenting import findings
 from orchestrator.presenting.findings import Record
 from solvers.errors import some
@@ -61,12 +63,17 @@ def _mode(result: Record) -> str:
     if not mode["imag"]:
         text = f"One that does not oscillate, at {mode['real']:z.4f} 1/s"
     if outage := result.get("limiting_outage"):
-        text += f", with {outage} out"
+        states = {row["outage"]: row["state"] for row in findings.outage_rows(result)}
+        text += f", with {outage} out" + ", once the grid has settled" * (states.get(outage) == "settled")
     parts = [
         f"{each['share']:.0%} {each['state']} of generator {each['generator']}"
         for each in mode.get("participation", [])
     ]
     text += f": {', '.join(parts[:3])}." if parts else "."
+    low, high = result["config"]["stability"].get("band") or (0, math.inf)
+    if not low <= mode["frequency_hz"] <= high:
+        within = "" if result["min_damping"] is None else f"In the band, one with {result['min_damping']:z.2%}. "
+        text = f"{within}Outside the band, and nearer to its own limit: {text[0].lower()}{text[1:]}"
     if held := [name for state in result["states"] for name in state.get("held", {}).get("controllers", [])]:
         text += f" Modes were also checked with these held at their limits: {some(list(dict.fromkeys(held)), 3)}."
     return text
@@ -75,16 +82,25 @@ def _mode(result: Record) -> str:
 def _outages(result: Record) -> str:
     if not (outages := result.get("outages")):
         return ""
-    binding, insecure = (
-        [each["name"] for each in outages if each["binding"]],
-        [e["name"] for e in outages if not e["secure"]],
-    )
+    binding = [_binding(row) for row in findings.outage_rows(result) if row["binding"]]
+    insecure = [each["name"] for each in outages if not each["secure"]]
     text = (
         f"{some(binding) if binding else 'None'}. Secure against {len(outages) - len(insecure):,} of {len(outages):,}"
     )
     if estimated := sum(each["checked"] == "estimate" for each in outages):
         text += f" ({estimated:,} only estimated)"
-    return text + (f", but not against {some(insecure)}." if insecure else ".")
+    text += f", but not against {some(insecure)}." if insecure else "."
+    if (state := result["config"]["stability"].get("outage_state", "flow")) != "both":
+        text += f" Only the {state} state was checked."
+    if left_out := result.get("outages_left_out"):
+        text += f" Left out, as they cut off part of the grid: {some(left_out, 3)}."
+    return text
+
+
+def _binding(row: Record) -> str:
+    """A mode at its limit shows in the table, and an edge does not."""
+    reason = row["binding_reason"] or ""
+    return f"{row['outage']} ({row['state']}" + f": {reason}" * ("would leave" in reason) + ")"
 
 
 def _further(result: Record) -> str:

@@ -2,6 +2,8 @@
 
 from typing import Any
 
+from solvers.answers.alarms import BEYOND_LIMITS
+
 Record = dict[str, Any]
 HEADLINE = (
     *("plain_objective", "stability_cost", "intact_objective", "security_cost", "curtailed_mw"),
@@ -75,14 +77,29 @@ def outage_rows(result: Record) -> list[Record]:
             "frequency_hz": (each["mode"] or {}).get("frequency_hz"),
             **{name: each[name] for name in ("secure", "binding", "checked", "reason")},
             "overloads": "; ".join(each["overloads"]),
+            "state": each.get("state", "flow"),
+            "grid_frequency_hz": each.get("frequency_hz"),
+            **{name: each.get(name) for name in ("lost_load_mw", "lost_generation_mw", "binding_reason", "advice")},
         }
         for each in result.get("outages") or []
     ]
 
 
-def standing(row: Record) -> str:
+def beyond_limits(result: Record) -> str:
+    """What a dispatch that is damped after its outages still breaks there, if anything."""
+    outages = result.get("outages") or []
+    count = sum(bool(each["overloads"]) for each in outages)
+    return f"{BEYOND_LIMITS} after {count:,} of {len(outages):,} outages" * bool(count)
+
+
+def word_for_passing(stability: Record) -> str:
+    """With no limit, all that is asked after an outage is that nothing grows."""
+    return "secure" if any(stability.get(key) is not None for key in _LIMITS) else "stable"
+
+
+def standing(row: Record, passing: str = "secure") -> str:
     """Of a row of `outage_rows`."""
-    word = "not secure" if not row["secure"] else "binds" if row["binding"] else "secure"
+    word = f"not {passing}" if not row["secure"] else "binds" if row["binding"] else passing
     return f"{word} (estimated)" if row["checked"] == "estimate" else word
 
 

@@ -25,6 +25,7 @@ class Summary:
     warnings: list[str]
     binding: tuple[str, ...] = ()
     is_free: bool = False
+    beyond_limits: str = ""
 
     @staticmethod
     def of(entry: Entry, result: Record | None) -> "Summary":
@@ -39,9 +40,8 @@ class Summary:
         name = entry.label or findings.run_name(config)
         binding = tuple(each["name"] for each in result.get("outages") or [] if each["binding"])
         fields |= findings.headline(result)
-        return Summary(
-            entry, name, fields, outputs, result["notes"], result["warnings"], binding, findings.is_free(result)
-        )
+        verdicts = findings.is_free(result), findings.beyond_limits(result) * (result["status"] == "solved")
+        return Summary(entry, name, fields, outputs, result["notes"], result["warnings"], binding, *verdicts)
 
     @property
     def full_name(self) -> str:

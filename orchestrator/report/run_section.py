@@ -53,15 +53,19 @@ def _moves(result: Record) -> Table:
 
 
 def _outages(record: Record, file: str) -> Table:
-    rows = findings.outage_rows(record)
-    columns = ["outage", ">damping before", ">damping", ">abscissa before", ">abscissa (1/s)", ">Hz", "standing", "why"]
+    rows, word = findings.outage_rows(record), findings.word_for_passing(record["config"]["stability"])
+    columns = ["outage", ">damping before", ">damping", ">abscissa before", ">abscissa (1/s)", ">Hz"]
+    columns += [">grid (Hz)", ">load lost (MW)", ">generation lost (MW)", "state", "standing", "why"]
     before = "Before is at the intact grid's answer. " * any(row["abscissa_before"] is not None for row in rows)
     table = Table("outages", columns, caption=before + first_of(MOST_ROWS, len(rows), "outages, worst first", file))
     forms = {"min_damping_before": "z.2%", "min_damping": "z.2%", "abscissa_before": "z.4f", "abscissa": "z.4f"}
+    forms |= {"frequency_hz": ".2f", "grid_frequency_hz": ".2f"}
     for row in rows[:MOST_ROWS]:
-        cells = [number(row[name], form) for name, form in (forms | {"frequency_hz": ".2f"}).items()]
+        cells = [number(row[name], form) for name, form in forms.items()]
+        cells += [number(row[name] or None, ",.0f") for name in ("lost_load_mw", "lost_generation_mw")]
+        why = ". ".join(filter(None, (row[name] for name in ("reason", "advice", "binding_reason"))))
         mark = "bad" if not row["secure"] else "binding" * row["binding"]
-        table.add(row["outage"], *cells, findings.standing(row), row["reason"] or "", mark=mark)
+        table.add(row["outage"], *cells, row["state"], findings.standing(row, word), why, mark=mark)
     return table
 
 

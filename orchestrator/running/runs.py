@@ -25,6 +25,7 @@ _NO_ANSWER: Record = {
     **dict.fromkeys(("stability_prices", "limiting_mode", "plain", "screening", "limiting_outage")),
     **dict.fromkeys(("intact_objective", "security_cost", "curtailed_mw", "eigensolver")),
     "outages": [],
+    "outages_left_out": [],
     "seconds_by_step": {},
     "warnings": [],
     "states": [],

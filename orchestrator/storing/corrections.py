@@ -1,4 +1,4 @@
-"""Which runs format 1 answered otherwise, so that they need a key of their own and the old run stays as it is."""
+"""Which runs an earlier format answered otherwise, so that they need a key of their own and the old run stays."""
 
 from collections.abc import Iterator
 from functools import lru_cache
@@ -13,6 +13,7 @@ from solvers.files.old_formats import as_computed
 from solvers.grid.case import Case
 from solvers.grid.outages import select_outages
 from solvers.grid.power_flow import at_set_points, ignores_shifts, power_flow
+from solvers.grid.sharing import sharing_units
 from solvers.optimisation.formulation import held_buses
 from solvers.problems.settings import CorrectiveSettings, ProblemSettings
 from solvers.running.job import Job
@@ -37,7 +38,11 @@ def corrections(case: Case, problem: ProblemSettings) -> list[str]:
 
 @lru_cache(maxsize=16)
 def _of_case(case: Case) -> tuple[str, ...]:
-    met = {"device rules": as_computed(case, 1) != case, "shifts": ignores_shifts(case)}
+    met = {
+        "device rules": as_computed(case, 1).generators != case.generators,
+        "shifts": ignores_shifts(case),
+        "shared Q": bool(sharing_units(case, np.ones(len(case.generators), dtype=bool))),
+    }
     return tuple(name for name, applies in met.items() if applies)
 
 

@@ -11,7 +11,7 @@ from importlib import metadata
 from pathlib import Path
 
 import solvers
-from orchestrator.configuring.schema import RUN_KEYS, Resolved, StabilityConfig
+from orchestrator.configuring.schema import RUN_KEYS, Resolved, StabilityConfig, security_of
 from solvers.dynamics.devices.machines import GENCLS
 from solvers.grid.case import Case
 from solvers.grid.devices import Device
@@ -19,15 +19,18 @@ from solvers.grid.records import to_json
 
 NUMERICAL_PACKAGES = ("sssopf", "numpy", "scipy", "casadi", "cvxpy", "piqp")
 """Those that decide a result, and so must be the same on every worker."""
+_SHOWN_IN_CASE = ("speed_in_torque", "limits", "reactive_sharing")
+"""Keys whose effect, if they have any, reaches a run's key through the case or its corrections."""
 
 
 def run_key(config: Resolved, case: Case) -> str:
     deciding = {key: config[key] for key in RUN_KEYS}
-    # What these keys do shows in the case itself.
-    deciding["case"] = {key: value for key, value in config["case"].items() if key not in ("speed_in_torque", "limits")}
-    defaults = {key: value for key, value in vars(StabilityConfig()).items() if key not in ("abscissa", "damping")}
+    deciding["case"] = {key: value for key, value in config["case"].items() if key not in _SHOWN_IN_CASE}
+    # Later keys are left out where they say what runs did before there was such a key.
+    unsaid = {key: value for key, value in vars(StabilityConfig()).items() if key not in ("abscissa", "damping")}
+    unsaid["outage_state"] = "flow" if security_of(config) else config["stability"].get("outage_state")
     deciding["stability"] = {
-        key: value for key, value in config["stability"].items() if (key, value) not in defaults.items()
+        key: value for key, value in config["stability"].items() if (key, value) not in unsaid.items()
     }
     return digest(json.dumps([deciding, _rounded_digest(case)], sort_keys=True))
 

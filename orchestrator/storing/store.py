@@ -21,7 +21,7 @@ from solvers.files import snapshot
 from solvers.grid.case import Case
 from solvers.grid.records import to_json
 
-FORMAT = 2
+FORMAT = 3
 Record = dict[str, Any]
 _RESULT_FIELDS = {"status", "message", "config", "objective", "iterations", "seconds", "states", "provenance"}
 
@@ -122,6 +122,15 @@ def read_run(path: Path) -> tuple[Path, Record, Case]:
         return (folder, result, snapshot.from_json(gzip.decompress((folder / "case.json.gz").read_bytes()).decode()))
     except (OSError, EOFError, KeyError, json.JSONDecodeError) as error:
         raise InputError(f"{folder / 'case.json.gz'} is missing or damaged") from error
+
+
+def config_of(stored: Record) -> Record:
+    """What a record was computed under, in today's keys."""
+    config: Record = stored["config"]
+    if stored["format"] >= 3:
+        return config
+    case, stability = config["case"] | {"reactive_sharing": "free"}, config["stability"] | {"outage_state": "flow"}
+    return config | {"case": case, "stability": stability}
 
 
 @lru_cache(maxsize=8)

@@ -5,11 +5,13 @@ from collections.abc import Iterator
 import numpy as np
 
 from solvers.answers import diagnosis
+from solvers.answers.alarms import BEYOND_LIMITS, alarms
 from solvers.answers.attempt import Attempt
 from solvers.answers.result import Status
 from solvers.errors import some
+from solvers.grid.limits import NO_P_LIMITS
 from solvers.security.settings import Security
-from solvers.stability.criterion import SLOW, TOLERANCE, Criterion, damping_ratios
+from solvers.stability.criterion import SLOW, TOLERANCE, damping_ratios
 from solvers.stability.modes import Mode
 from solvers.stability.start import grew_at_own_state
 
@@ -38,9 +40,11 @@ def _misses(attempt: Attempt) -> np.ndarray:
     return np.maximum([damping, growth], 0)
 
 
-def findings(attempt: Attempt, after_outage: Criterion, has_plain: bool, own: list[str], eigensolver: str) -> list[str]:
-    """Everything that keeps it from being solved. `own` tells of limits that the case's own flow exceeds."""
+def findings(attempt: Attempt, has_plain: bool, own: list[str], eigensolver: str) -> list[str]:
+    """All that keeps its own states from being solved. `own` tells of limits that the case's own flow exceeds."""
     problem, states, faults = attempt.problem, attempt.states, attempt.faults
+    if not attempt.is_sound and NO_P_LIMITS in problem.case.warnings:
+        return [NO_P_LIMITS]
     if faults and attempt.solution.outcome != "converged" and not has_plain:
         return diagnosis.no_dispatch(faults, own)
     found = [*([some(faults, 3)] if faults else []), *(diagnosis.flaws(states) if problem.criterion else [])]
@@ -50,22 +54,22 @@ def findings(attempt: Attempt, after_outage: Criterion, has_plain: bool, own: li
         limiting = pinned or limiting
         grew = grew_at_own_state(problem.case, limiting.mode.value, problem.criterion, eigensolver)
         found += [diagnosis.shortfall(states, problem.criterion, limiting, bool(pinned), grew), *own]
-    return found + diagnosis.unsecured(attempt, after_outage)
+    return found
 
 
-def verdict(attempt: Attempt, found: list[str], method: str) -> tuple[Status, str]:
+def verdict(attempt: Attempt, found: list[str], method: str, outage_state: str) -> tuple[Status, str]:
     solution = attempt.solution
     # A method finds no way into its own tolerances at a point that may well be within those of verification.
     if solution.outcome != "not_converged" and not found:
-        return "solved", f"verified by a fresh power flow: {_checked(attempt)}"
+        return "solved", f"verified by a fresh power flow: {_checked(attempt, outage_state)}"
     found = found or ["the dispatch passes verification, but may not be the best"]
-    if solution.advice:
+    if solution.advice and NO_P_LIMITS not in found:
         found = [*found, f"{method}: {solution.advice}"]
     given_up = any(not check.secure and check.outage in attempt.given_up for check in attempt.outages)
     return "infeasible" if solution.outcome == "infeasible" or given_up else "not_converged", ". ".join(found)
 
 
-def _checked(attempt: Attempt) -> str:
+def _checked(attempt: Attempt, outage_state: str) -> str:
     if not attempt.problem.criterion:
         return "limits"
     dense = attempt.states[0].stability.eigensolver == "dense"
@@ -75,15 +79,19 @@ def _checked(attempt: Attempt) -> str:
         else "limits, and a sparse search of the spectrum whose count was checked"
     )
     if count := len(attempt.outages):
-        text += f", intact and after {count:,} outage{'s' * (count > 1)}"
+        states = "the flow and the settled" if outage_state == "both" else f"the {outage_state}"
+        text += f", and the modes in {states} state after {count:,} outage{'s' * (count > 1)}"
     if estimated := sum(check.checked == "estimate" for check in attempt.outages):
         text += f", of which {estimated:,} were only estimated to be far inside the limit"
+    if beyond := sum(bool(check.overloads) for check in attempt.outages):
+        text += f". After {beyond:,} of the outages the grid is {BEYOND_LIMITS}, which is not enforced there"
     return text
 
 
 def caveats(attempt: Attempt, security: Security) -> Iterator[str]:
     """What is worth knowing, and does not decide the status. What is particular to the run comes first."""
     criterion = attempt.problem.criterion
+    yield from alarms(attempt.problem.case, security, attempt.outages)
     if attempt.solution.outcome != "not_converged" and attempt.is_sound and attempt.solution.advice:
         yield f"this dispatch may be some way from an optimum: {attempt.solution.advice}"
     for state in attempt.states:
@@ -97,8 +105,6 @@ def caveats(attempt: Attempt, security: Security) -> Iterator[str]:
         yield "stability.outage_damping has no effect, since stability.outages is none"
     if security and not attempt.outages and not attempt.faults:
         yield f"stability.outages={some(security.names)} stands for no outage of this grid"
-    if overloaded := [f"{check.name} ({check.overloads[0]})" for check in attempt.outages if check.overloads]:
-        yield f"until it is redispatched, the grid is beyond a rating or a voltage limit after {some(overloaded, 3)}"
     yield from (warning + state.where for state in attempt.states for warning in state.warnings)
     yield from attempt.problem.case.warnings
 

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from solvers.answers.attempt import Attempt
 from solvers.answers.verify import CheckedState, worst_figures
 from solvers.errors import some
 from solvers.grid.case import Case
@@ -19,7 +18,6 @@ from solvers.stability.criterion import SLOW, Criterion
 from solvers.stability.modes import Mode
 
 OSCILLATIONS = (2 * math.pi * 0.1, 2 * math.pi * 3)
-MOST_NAMED = 3
 
 
 @dataclass(frozen=True)
@@ -37,7 +35,7 @@ def limiting_mode(states: list[CheckedState], outages: list[OutageCheck]) -> Lim
         for state in states
         if (worst := state.stability.worst())
     ]
-    every += [Limiting(c.mode, f" with {c.name} out", c.name, c.excess) for c in outages if c.mode]
+    every += [Limiting(c.mode, c.where, c.name, c.excess) for c in outages if c.mode]
     return max(every, key=lambda each: each.excess, default=None)
 
 
@@ -75,22 +73,22 @@ def flaws(states: list[CheckedState]) -> Iterator[str]:
             yield f"{state.stability.flaw}{state.where}. Try eigensolver=dense"
 
 
-def _reached(criterion: Criterion, figures: tuple[float | None, float | None]) -> str:
-    reached = dict(zip(("abscissa", "damping"), figures))
-    shown = [name for name in criterion.stated if reached[name] is not None]
-    return " and ".join(f"{name} {reached[name]:.4f} (limit {getattr(criterion, name):g})" for name in shown)
+def reached(criterion: Criterion, figures: tuple[float | None, float | None]) -> str:
+    values = dict(zip(("abscissa", "damping"), figures))
+    shown = [name for name in criterion.stated if values[name] is not None]
+    return " and ".join(f"{name} {values[name]:.4f} (limit {getattr(criterion, name):g})" for name in shown)
 
 
-def _owners(mode: Mode) -> str:
+def owners(mode: Mode) -> str:
     shown = [each for each in mode.participants[:3] if each.share >= 0.05] or list(mode.participants[:1])
     return ", ".join(f"{each.share:.0%} {each}" for each in shown) or "of unknown make-up"
 
 
 def shortfall(states: list[CheckedState], criterion: Criterion, limiting: Limiting, pinned: bool, grew: bool) -> str:
     """`grew` is whether such a mode was growing in the case's own state."""
-    mode, best = limiting.mode, _reached(criterion, worst_figures(states, []))
+    mode, best = limiting.mode, reached(criterion, worst_figures(states, []))
     text = "not stable enough" + (f": it reached {best}" if best else "") + f". The mode at {mode}{limiting.where}"
-    text += " was growing in the case's own state too, and" * grew + f" is {_owners(mode)}"
+    text += " was growing in the case's own state too, and" * grew + f" is {owners(mode)}"
     ways = [f"relax {' or '.join(f'stability.{name}' for name in criterion.stated)}"]
     if not criterion.in_band(np.asarray(mode.value)):
         text, ways = f"{text}; outside stability.band it must decay, or grow no faster than it did", []
@@ -104,30 +102,6 @@ def shortfall(states: list[CheckedState], criterion: Criterion, limiting: Limiti
         ways.insert(0, f"{'check' if pinned else 'retune'} {place}")
     advice = ", or ".join(ways)
     return text + ", and dispatch does not move it" * pinned + (f". {advice[0].upper()}{advice[1:]}" if ways else "")
-
-
-def unsecured(attempt: Attempt, criterion: Criterion) -> list[str]:
-    failing = [check for check in attempt.outages if not check.secure]
-    if not failing:
-        return []
-    names, others = some([check.name for check in failing], 12), len(attempt.outages) - len(failing)
-    if not attempt.is_sound:
-        return [f"Nor is it secure against {names}"]
-    findings = [f"not secure: no dispatch was found that secures {names}"]
-    if others:
-        findings[0] += (
-            f", so this is the best for the other {others} outages" if others > 1 else ", but one secures the rest"
-        )
-    for check in failing[:MOST_NAMED]:
-        text, best = f"With {check.name} out, {check.reason}", attempt.given_up.get(check.outage)
-        if check.mode and check.mode.participants:
-            device = check.mode.participants[0].device
-            text += f", which is {_owners(check.mode)} ({type(device).__name__} in {device.source})"
-        if best and best.mode and (reached := _reached(criterion, (best.abscissa, best.min_damping))):
-            text += f"; the best dispatch for it reached {reached}"
-        findings.append(text)
-    way = "Relax stability.abscissa" if criterion.damping is None else "Lower stability.outage_damping"
-    return [*findings, f"{way}, or leave such outages out of stability.outages"]
 
 
 def _suspects(device: Device, mode: Mode) -> str:

@@ -52,6 +52,8 @@ class Result:
     """With outages, the objective of the best dispatch that meets the criterion on the intact grid."""
     security_cost: float | None = None
     """By how much the objective is worse than that."""
+    outages_left_out: list[str] = field(default_factory=list)
+    """The spurs that the group `branches` passed over."""
 
     @property
     def abscissa(self) -> float | None:
@@ -91,6 +93,7 @@ class Result:
             "eigensolver": self.states[0].stability.eigensolver,
             "warnings": self.warnings,
             "outages": [outage_to_dict(check) for check in self.outages],
+            "outages_left_out": self.outages_left_out,
             **labels(self.case),
             "states": states,
             "plain": {"objective": self.plain_objective, "states": plain} if plain else None,
@@ -150,7 +153,13 @@ def outage_to_dict(check: OutageCheck) -> dict[str, Any]:
         "checked": check.checked,
         "secure": check.secure,
         "binding": check.binding,
+        "binding_reason": check.binding_reason or None,
         "reason": check.reason or None,
+        "advice": check.advice or None,
+        "state": check.state,
+        "frequency_hz": check.frequency_hz,
+        "lost_load_mw": check.lost_load_mw,
+        "lost_generation_mw": check.lost_generation_mw,
         "mode": mode_to_dict(check.mode) if check.mode else None,
         "overloads": list(check.overloads),
         "before": {key: getattr(before, key) for key in ("abscissa", "min_damping", "checked")} if before else None,

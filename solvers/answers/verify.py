@@ -81,7 +81,7 @@ def verify(
         states = evaluator.map(check_state, problem.case, claims)
     faults = [fault + state.where for state in states for fault in state.faults]
     if not faults and not (miss := problem.infeasibility(z)) <= TOLERANCE:
-        faults.append(f"a ramp or another limit of the problem is missed by {miss:.2g} pu")
+        faults.append(f"{problem.most_missed(z)} is missed by {miss:.2g} pu")
     return states, faults
 
 

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from solvers.dynamics.dae import AT_LIMIT, Held, controllers_of
 from solvers.dynamics.settling import Equilibrium, Settling
 from solvers.errors import NoState, NumericalError, some
 from solvers.grid.case import Case
+from solvers.grid.outages import Outage
 from solvers.grid.pickup import lost_power, megawatts, what_is_lost
 from solvers.grid.point import Point
 from solvers.stability.pencil import Site, linear_dae
@@ -27,7 +29,7 @@ class Settled(Struck):
     name = "settled"
 
     def reach(self, case: Case, x: Floats) -> tuple[Site, Equilibrium]:
-        last, beyond = _follow(Settling(case, self.outage, x).start, 1.0)
+        last, beyond = _settle(case, self.outage, x.tobytes())
         if last.share < 1:
             edge = self._edge(last, beyond)
             raise NoState(edge.why, edge.share, edge.gradient, edge.advice)
@@ -80,6 +82,12 @@ class Settled(Struck):
             return frame, f"{passes} {_taken(last)}", advice
         borne, short = (megawatts(case, abs(lost) * share) for share in (last.share, 1 - last.share))
         return frame, f"{passes} at {borne} of the {what_is_lost(case, lost)}", f"{advice}, for the other {short}"
+
+
+@lru_cache(maxsize=1)
+def _settle(case: Case, outage: Outage, x: bytes) -> tuple[Equilibrium, Equilibrium | None]:
+    """Kept, since whoever finds no state goes on to ask for its edge."""
+    return _follow(Settling(case, outage, np.frombuffer(x).copy()).start, 1.0)
 
 
 def _follow(last: Equilibrium, goal: float) -> tuple[Equilibrium, Equilibrium | None]:

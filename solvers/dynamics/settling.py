@@ -16,18 +16,18 @@ from scipy import sparse
 from solvers.dynamics.dae import Group, entry_places, hessian_pattern, settling_dae
 from solvers.dynamics.device import FIXED_POWER, Machine
 from solvers.dynamics.opening import Sources, admittance_left
-from solvers.errors import NumericalError
+from solvers.errors import NoState, NumericalError
 from solvers.grid.case import Case
 from solvers.grid.network import Network
 from solvers.grid.outages import Outage
-from solvers.grid.pickup import Pickup, require_source
+from solvers.grid.pickup import Pickup, lost_power, require_source, what_is_lost
 from solvers.grid.point import Layout, Point
 from solvers.support.arrays import Complexes, Floats, Sparse, real_times, refilled
 from solvers.support.factors import Elimination, Factors
 
 LEAK = 1e-7
 MOST_STEPS = 20
-ENDLESS_STEP, PAST_A_CORNER = 10.0, 1e-3
+ENDLESS_STEP = 10.0
 NUDGE = 1e-6
 LAST_STEP = 1e-7
 """Newton's method has ended once no variable moves further, as a share of its size if that is above 1."""
@@ -50,6 +50,7 @@ class _Structure:
         self.frame = -1 if self.is_anchored else min(self.rotors.values())
         self.shares_by_room = not self.is_anchored and not has_governors(case)
         """Without governors nothing would make up for a lost unit, so an operator is taken to."""
+        self.is_governed = self.is_anchored or self.shares_by_room or any(unit and unit.governs for _, unit in running)
 
         self.rows = np.concatenate([group.variables.ravel() for group in dae.groups()])
         rows, columns = entry_places(dae.groups())
@@ -101,6 +102,8 @@ class Settling:
         self.case, self.x, self.network = case, x, Network(case, outage)
         require_source(self.network)
         self.structure = structure = _structure(case, outage.generators)
+        if not structure.is_governed and (lost := np.subtract(*lost_power(outage, Point.from_vector(case, x)))):
+            raise NoState(f"no governor is left for the {what_is_lost(case, lost)}", advice="Give another unit one")
         self.dae, self._groups, self._lost = structure.dae, structure.dae.groups(outage), list(outage.branches)
         self.pickup = Pickup(self.network, Point.from_vector(case, x)) if structure.shares_by_room else None
         self.picked_up = structure.powers @ self.pickup.added if self.pickup else 0.0
@@ -136,13 +139,14 @@ class Settling:
 
 def _up_to_a_corner(now: "Equilibrium", step: Floats) -> "Equilibrium":
     """An integrator whose loop is open would step far past the limit, or the deadband's edge, that closes it."""
-
-    def is_straight(part: float) -> bool:
-        return bool(abs(now.less(part * step).residual - (1 - part) * now.residual).max() < abs(now.residual).max() / 2)
-
-    low, high = float(is_straight(1.0)), 1.0
-    while (high - low) * abs(step).max() > PAST_A_CORNER and low < (middle := (low + high) / 2) < high:
-        low, high = (middle, high) if is_straight(middle) else (low, middle)
+    low, high, part, size = 0.0, 1.0, 1.0, abs(now.residual).max()
+    while low < part:
+        there = now.less(part * step)
+        bend = abs(there.residual - (1 - part) * now.residual).max() / size
+        if bend <= 1 and (part == 1 or bend > 1 / 2):
+            return there
+        low, high = (part, high) if bend <= 1 else (low, part)
+        part = middle if (middle := (low + high) / 2) < high else low
     return now.less(high * step)
 
 

@@ -16,7 +16,7 @@ from solvers.files.network import read_network
 from solvers.files.omissions import Omissions
 from solvers.grid.case import Case, LoadModel
 from solvers.grid.checks import check_case
-from solvers.grid.limits import no_worse, with_room_in_assumed_band
+from solvers.grid.limits import NO_P_LIMITS, no_worse, with_room_in_assumed_band
 from solvers.grid.power_flow import own_state, with_reactive_limits
 from solvers.grid.preconditions import require_power_flow
 
@@ -40,6 +40,7 @@ def load_case(
     skip_unknown: bool = False,
     speed_in_torque: bool | None = None,
     limits: str = "strict",
+    reactive_sharing: str = "shared",
 ) -> Case:
     """Read a grid.
 
@@ -53,9 +54,12 @@ def load_case(
         skip_unknown: go on without what sssopf does not model, and list it in `Case.notes`.
         speed_in_torque: whether torque is power over speed, as in PSS/E. By default it is for a DYR file.
         limits: "strict", or "no_worse" to move each limit that the case's own flow exceeds out to that value.
+        reactive_sharing: "shared" if the units of a bus move their Q together, or "free".
     """
     if limits not in ("strict", "no_worse"):
         raise InputError(f"case.limits is {limits}, and must be strict or no_worse")
+    if reactive_sharing not in ("shared", "free"):
+        raise InputError(f"case.reactive_sharing is {reactive_sharing}, and must be shared or free")
     load_model, omissions = _load_model(loads), Omissions()
     path = bundled_cases().get(network, _path(network)) if isinstance(network, str) else _path(network)
     case = read_folder(path, omissions) if path.is_dir() else read_network(path, omissions)
@@ -71,8 +75,10 @@ def load_case(
         case = read_dyr(_path(dynamics), case, omissions)
     if speed_in_torque is None:
         speed_in_torque = dynamics not in (None, "typical")
-    case = replace(case, speed_in_torque=speed_in_torque and case.has_dynamics)
+    case = replace(case, speed_in_torque=speed_in_torque and case.has_dynamics, reactive_sharing=reactive_sharing)
     case = omissions.settle(case, skip_unknown)
+    if all(g.p_max == 0 for g in case.generators if g.in_service and not g.stands_for):
+        case = replace(case, warnings=(NO_P_LIMITS, *case.warnings))
     return _at_own_state(with_reactive_limits(case) if enforce_q_limits else case, limits)
 
 

@@ -15,7 +15,7 @@ def as_computed(case: Case, version: int) -> Case:
     """The case on which today's models give what that format's gave on this one."""
     if version == 1:
         case = replace(case, generators=tuple(map(_generator_of_format_1, case.generators)))
-    return case
+    return replace(case, reactive_sharing="free") if version < 3 else case
 
 
 def _generator_of_format_1(generator: Generator) -> Generator:

@@ -115,6 +115,8 @@ class Generator:
     """Its Q over its P, if it must keep its power factor."""
     stands_for: str = added_field("")
     """What it is if it is no generator, such as "DC line" or "dispatchable load". It needs no dynamic model."""
+    moved_current_limit: float = added_field(0.0)
+    """A dispatch may load its converter up to this, even if the model's limit is lower."""
 
     @property
     def can_hold_voltage(self) -> bool:
@@ -124,7 +126,8 @@ class Generator:
 
     def current_limit(self, base_mva: float) -> float:
         """In per unit on the system's base."""
-        return self.unit.current_limit * self.mva_base / base_mva if self.unit else math.inf
+        own = self.unit.current_limit * self.mva_base / base_mva if self.unit else math.inf
+        return max(own, self.moved_current_limit)
 
     @property
     def label(self) -> str:
@@ -173,6 +176,8 @@ class Case:
     """Whether the buses' voltages are meant as a solved power flow, as a RAW file's are."""
     states_available_power: bool = added_field(False, keyed=False)
     """Whether a converter plant's `p_max` is known to be the power available to it, and not its nameplate."""
+    reactive_sharing: str = added_field("shared", keyed=False)
+    """`shared` if the units of a bus move their Q together, or `free` if each is a decision of its own."""
 
     @cached_property
     def position(self) -> dict[int, int]:

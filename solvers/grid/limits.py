@@ -15,6 +15,7 @@ from solvers.support.arrays import Floats
 TOLERANCE = 1e-6
 """For power mismatch and limits, in per unit."""
 ROOM_IN_ASSUMED_BAND = 0.05
+NO_P_LIMITS = "every generator's PT, its most output, is 0, so none can be dispatched: give the file real limits"
 
 
 @dataclass(frozen=True)
@@ -32,15 +33,19 @@ class Excess:
 
 @lru_cache(maxsize=64)
 def _column(case: Case, table: str, name: str) -> Floats:
+    if name == "moved_current_limit":
+        return np.array([generator.current_limit(case.base_mva) for generator in case.generators], dtype=float)
     return np.array([getattr(record, name, 0.0) for record in getattr(case, table)], dtype=float)
 
 
 def exceeded(network: Network, point: Point, tolerance: float = TOLERANCE) -> Iterator[Excess]:
     case, base, angles = network.case, network.case.base_mva, point.va[network.from_bus] - point.va[network.to_bus]
     rating = "emergency_rating" if network.outage else "rating"
+    currents = np.hypot(point.pg, point.qg) / point.vm[network.generator_bus]
     kinds = [
         ("MW", base, "generators", "p_min", "p_max", point.pg, network.generator_on),
         ("Mvar", base, "generators", "q_min", "q_max", point.qg, network.generator_on),
+        ("MVA of current", base, "generators", "", "moved_current_limit", currents, network.generator_on),
         ("pu", 1, "buses", "v_min", "v_max", point.vm, network.bus_on),
         ("MVA", base, "branches", "", rating, network.loading(point), network.branch_on),
         ("degrees", 180 / np.pi, "branches", "angle_min", "angle_max", angles, network.branch_on),

@@ -64,7 +64,7 @@ def cut_off_buses(case: Case, *outages: Outage | None) -> list[int]:
 
 
 def select_outages(case: Case, wanted: Sequence[str], *, spurs_are_branches: bool = True) -> list[Outage]:
-    """The outages meant by a list of names and of `GROUPS`."""
+    """The outages meant by a list of names and of `GROUPS`, less those that have a minus before them."""
     if not (wanted := [name for name in wanted if name != "none"]):
         return []
     catalogue = _catalogue(case)
@@ -74,8 +74,12 @@ def select_outages(case: Case, wanted: Sequence[str], *, spurs_are_branches: boo
         "generators": catalogue.generators,
         "all": catalogue.branches + catalogue.generators,
     }
-    chosen = [outage for name in wanted for outage in (groups[name] if name in groups else [catalogue.named(name)])]
-    return list(dict.fromkeys(chosen))
+    chosen, excepted = list[Outage](), list[Outage]()
+    for given in wanted:
+        name = given.removeprefix("-")
+        (chosen if name == given else excepted).extend(groups[name] if name in groups else [catalogue.named(name)])
+    unwanted = set(excepted)
+    return [outage for outage in dict.fromkeys(chosen) if outage not in unwanted]
 
 
 def outage_names(given: object) -> list[str]:

@@ -4,7 +4,7 @@ import json
 from dataclasses import field, fields
 from typing import Any
 
-FORMAT = 2
+FORMAT = 3
 
 
 def added_field(default: Any, *, keyed: bool = True) -> Any:

@@ -1,5 +1,6 @@
 """The parts that problems are written from: variables, constraints and AC operating states."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,7 +14,8 @@ from solvers.grid.network import Network, branch_flows
 from solvers.grid.outages import Outage
 from solvers.grid.point import Point
 from solvers.grid.power_flow import flat_angles, starting_point
-from solvers.optimisation.problem import Problem, Program, State
+from solvers.grid.sharing import Sharing, sharing
+from solvers.optimisation.problem import Limit, Problem, Program, State
 from solvers.support.arrays import Expr, Floats, Ints, Kernel, pick, spread
 
 Bounds = tuple[Floats, Floats]
@@ -48,6 +50,7 @@ class Formulation:
         self._variable_data: list[Floats] = []
         self._constraints: list[Expr] = []
         self._constraint_bounds: list[Floats] = []
+        self._limits: list[Limit] = []
         self._switches: Expr = ca.MX(0, 1)
         self._states: list[Operation] = []
 
@@ -59,18 +62,23 @@ class Formulation:
         self._symbols.append(ca.MX.sym(name, len(start)))
         return self._symbols[-1]
 
-    def require(self, expression: Expr, lower: ArrayLike = -np.inf, upper: ArrayLike = np.inf) -> Ints:
+    def require(self, limit: Limit, expression: Expr, lower: ArrayLike = -np.inf, upper: ArrayLike = np.inf) -> Ints:
         """Add constraints, and return their places."""
         first, count = sum(bounds.shape[1] for bounds in self._constraint_bounds), expression.numel()
+        assert len(limit.owners) == count
+        self._limits.append(limit)
         self._constraints.append(ca.vec(expression))
         self._constraint_bounds.append(np.array([np.broadcast_to(bound, count) for bound in (lower, upper)]))
         return first + np.arange(count)
 
-    def distance(self, name: str, difference: Expr, most: ArrayLike = np.inf) -> Expr:
+    def of_units(self, name: str, units: Sequence[int] | Ints, outage: Outage | None = None) -> Limit:
+        return Limit(f"{name} of", [self.case.generators[k] for k in units], outage)
+
+    def distance(self, limit: Limit, difference: Expr, most: ArrayLike = np.inf) -> Expr:
         """|difference|, provided that the objective puts a price on it."""
         zeros = np.zeros(difference.numel())
-        up, down = (self.variables(f"{name} {way}", 0, most, zeros) for way in ("up", "down"))
-        self.require(difference - up + down, 0, 0)
+        up, down = (self.variables(way, 0, most, zeros) for way in ("up", "down"))
+        self.require(limit, difference - up + down, 0, 0)
         return up + down
 
     def operating_state(
@@ -94,6 +102,9 @@ class Formulation:
         if hold_voltages:
             keeps_q = [g.unit is not None and not g.unit.holds_voltage and g.q_per_p is None for g in case.generators]
             q_min, q_max = (np.where(keeps_q, np.clip(origin.qg, q_min, q_max), limit) for limit in (q_min, q_max))
+        # The one program for any outage serves no criterion, so it has nothing to gain from a split.
+        if shared := None if any_outage else sharing(case, network.generator_on & (q_min < q_max)):
+            q_min[shared.units], q_max[shared.units] = -np.inf, np.inf
         qg = self._outputs("qg", network, (q_min, q_max), origin.qg)
         v_min, v_max = np.array([(bus.v_min, bus.v_max) for bus in case.buses], dtype=float).T
         if hold_voltages:
@@ -110,8 +121,11 @@ class Formulation:
         generated = (spread(output, network.generator_bus, network.size) for output in (pg, qg))
         drawn = pd + network.shunt.real * vm**2 + leaving_p, qd - network.shunt.imag * vm**2 + leaving_q
         unbound = np.tile(np.where(network.bus_on, 0, np.inf), 2)
-        balance = self.require(ca.vertcat(*drawn) - ca.vertcat(*generated), -unbound, unbound)
+        at_buses = Limit("the balance at bus", [bus.number for bus in case.buses] * 2, outage)
+        balance = self.require(at_buses, ca.vertcat(*drawn) - ca.vertcat(*generated), -unbound, unbound)
         self._unit_limits(network, pg, qg, vm)
+        if shared:
+            self._share(shared, qg, outage)
         running = np.flatnonzero(network.generator_on)
         state = Operation(outage, probability, running, network.generator_buses, pg, qg, vm, va, pd, qd, first, balance)
         self._states.append(state)
@@ -127,12 +141,21 @@ class Formulation:
         """Fixed power factors, and converters' currents."""
         running = [(k, g) for k, g in enumerate(self.case.generators) if network.generator_on[k]]
         if ratios := {k: g.q_per_p for k, g in running if g.q_per_p is not None and g.p_min < g.p_max}:
-            self.require(pick(qg, list(ratios)) - ca.DM(list(ratios.values())) * pick(pg, list(ratios)), 0, 0)
+            limit = self.of_units("the power factor", list(ratios), network.outage)
+            self.require(limit, pick(qg, list(ratios)) - ca.DM(list(ratios.values())) * pick(pg, list(ratios)), 0, 0)
         if currents := {k: g.current_limit(self.case.base_mva) for k, g in running if g.unit and g.unit.is_converter}:
             places = [k for k, most in currents.items() if most < np.inf]
             most = np.array([currents[k] for k in places])
             apparent = pick(pg**2 + qg**2, places) / (2 * most)
-            self.require(apparent - pick(vm, network.generator_bus[places]) ** 2 * (most / 2), upper=0)
+            limit = self.of_units("the current limit", places, network.outage)
+            self.require(limit, apparent - pick(vm, network.generator_bus[places]) ** 2 * (most / 2), upper=0)
+
+    def _share(self, shared: Sharing, qg: Expr, outage: Outage | None) -> None:
+        start = np.bincount(shared.decision, self.origin.qg[shared.units] - shared.own)
+        move = pick(self.variables("shared Q", shared.lowest, shared.highest, start), shared.decision)
+        bend = ca.fmax(move, 0) ** 2 * shared.above - ca.fmin(move, 0) ** 2 * shared.below
+        limit = self.of_units("the reactive share", shared.units, outage)
+        self.require(limit, pick(qg, shared.units) - move * shared.slope - bend, shared.own, shared.own)
 
     def _flows(self, network: Network, vm: Expr, va: Expr, any_outage: bool) -> tuple[Expr, Expr]:
         """Limit each branch's flow and angle, and return the P and Q that leave each bus."""
@@ -147,12 +170,14 @@ class Formulation:
             rating = np.array([branch.emergency_rating for branch in branches])
         pf, qf, pt, qt = flows
         if len(rated := np.flatnonzero(network.branch_on & np.isfinite(rating))):
+            limit = Limit("the rating of", [branches[k] for k in rated], network.outage)
             for p, q in ((pf, qf), (pt, qt)):
                 # Scaled so that a violation reads in per unit of apparent power.
-                self.require(pick(p**2 + q**2, rated) / (2 * rating[rated]), upper=rating[rated] / 2)
+                self.require(limit, pick(p**2 + q**2, rated) / (2 * rating[rated]), upper=rating[rated] / 2)
         lowest, highest = np.array([(branch.angle_min, branch.angle_max) for branch in branches]).T
         if len(limited := np.flatnonzero(network.branch_on & (np.isfinite(lowest) | np.isfinite(highest)))):
-            self.require(pick(angle, limited), lowest[limited], highest[limited])
+            limit = Limit("the angle limit of", [branches[k] for k in limited], network.outage)
+            self.require(limit, pick(angle, limited), lowest[limited], highest[limited])
         ends = np.concatenate([f, t])
         return spread(ca.vertcat(pf, pt), ends, network.size), spread(ca.vertcat(qf, qt), ends, network.size)
 
@@ -171,7 +196,7 @@ class Formulation:
         states = tuple(self._state(state, z, lower, upper) for state in self._states)
         parameters = np.ones(self._switches.numel())
         bounds = lower, upper, constraint_lower, constraint_upper
-        return Problem(self.case, program, states, parameters, *bounds, start, flat, scale, unit)
+        return Problem(self.case, program, states, parameters, *bounds, start, flat, scale, unit, tuple(self._limits))
 
     def _state(self, state: Operation, z: Expr, lower: Floats, upper: Floats) -> State:
         point = ca.densify(ca.vertcat(state.pg, state.qg, state.vm, state.va, state.pd, state.qd))

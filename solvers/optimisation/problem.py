@@ -1,6 +1,6 @@
 """A problem: a smooth objective over operating states, each of which must meet a stability criterion."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -65,6 +65,18 @@ class Program:
 
 
 @dataclass(frozen=True)
+class Limit:
+    """What a message calls some constraints, one for each owner."""
+
+    name: str
+    owners: Sequence[object]
+    outage: Outage | None = None
+
+    def of(self, owner: object) -> str:
+        return f"{self.name} {owner}" + (f" with {self.outage.name} out" if self.outage else "")
+
+
+@dataclass(frozen=True)
 class State:
     """One operating state of a problem. Its point is affine in the variables at `columns`."""
 
@@ -112,6 +124,8 @@ class Problem:
     scale: float
     """The problem's own objective per unit of the program's. Negative if it is maximised."""
     unit: str
+    limits: tuple[Limit, ...]
+    """In the order of the constraints."""
     criterion: Criterion = field(default_factory=Criterion)
     watches: tuple[Watch, ...] = ()
     fences: tuple[Fence, ...] = ()
@@ -155,6 +169,13 @@ class Problem:
 
     def infeasibility(self, z: Floats) -> float:
         """The largest violation of a bound or a smooth constraint."""
+        return float(self._misses(z).max(initial=0))
+
+    def most_missed(self, z: Floats) -> str:
+        names = [limit.of(owner) for limit in self.limits for owner in limit.owners]
+        return names[k] if (k := self._misses(z).argmax()) < len(names) else "a set-point that the problem holds"
+
+    def _misses(self, z: Floats) -> Floats:
         values = self.evaluate(z)[1]
-        misses = [self.constraint_lower - values, values - self.constraint_upper, self.lower - z, z - self.upper]
-        return float(np.concatenate(misses).max(initial=0))
+        of_constraints = np.maximum(self.constraint_lower - values, values - self.constraint_upper)
+        return np.concatenate([of_constraints, np.maximum(self.lower - z, z - self.upper)])

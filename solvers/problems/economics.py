@@ -9,6 +9,7 @@ from solvers.errors import InputError, some
 from solvers.grid.case import Case, Curve
 from solvers.grid.outages import Outage
 from solvers.optimisation.formulation import Formulation, Operation
+from solvers.optimisation.problem import Limit
 from solvers.support.arrays import Expr, Floats, Ints, pick, spread
 
 ROUNDING = 0.05
@@ -56,7 +57,8 @@ def total(model: Formulation, curves: Sequence[Curve | None], power: Expr) -> Ex
     lines = np.array([(j, k, *line) for j, (k, curve) in enumerate(stepped) for line in curve.segments]).T
     price = abs(lines[2]).max() or 1.0
     heights = model.variables("cost", -np.inf, np.inf, [curve.points[-1][1] / price for _, curve in stepped])
-    model.require(pick(heights, lines[0]) - pick(power, lines[1]) * (lines[2] / price), lower=lines[3] / price)
+    limit = Limit("segment", [f"{k + 1} of the piecewise costs" for k in range(len(lines[0]))])
+    model.require(limit, pick(heights, lines[0]) - pick(power, lines[1]) * (lines[2] / price), lower=lines[3] / price)
     return ca.sum1(value) + price * ca.sum1(heights)
 
 
@@ -80,10 +82,12 @@ def ramping(model: Formulation, base: Operation, state: Operation, prices: Float
     ramps = np.array([generator.ramp for generator in model.case.generators])
     priced, free = (state.running[(prices[state.running] > 0) == wanted] for wanted in (True, False))
     if len(free := free[np.isfinite(ramps[free])]):
-        model.require(pick(state.pg - base.pg, free), -ramps[free], ramps[free])
+        limit = model.of_units("the ramp limit", free, state.outage)
+        model.require(limit, pick(state.pg - base.pg, free), -ramps[free], ramps[free])
     if not len(priced):
         return 0
-    return ca.dot(ca.DM(prices[priced]), model.distance("ramp", pick(state.pg - base.pg, priced), ramps[priced]))
+    limit = model.of_units("the ramp limit", priced, state.outage)
+    return ca.dot(ca.DM(prices[priced]), model.distance(limit, pick(state.pg - base.pg, priced), ramps[priced]))
 
 
 def intact_probability(outages: Sequence[Outage], each: float) -> float:

@@ -13,7 +13,7 @@ from solvers.grid.outages import Outage
 from solvers.grid.power_flow import power_flow
 from solvers.grid.preconditions import require_power_flow
 from solvers.optimisation.formulation import Formulation
-from solvers.optimisation.problem import Problem
+from solvers.optimisation.problem import Limit, Problem
 from solvers.problems.economics import (
     intact_probability,
     marginal_costs,
@@ -74,14 +74,16 @@ def redispatch(case: Case, outages: Sequence[Outage], settings: Redispatch) -> P
     offers = abs(marginal_costs(case, origin.pg))
 
     def voltage_penalty(change: Expr) -> Expr:
-        return settings.voltage_penalty * ca.sum1(model.distance("voltage", pick(change, base.generator_buses)))
+        limit = Limit("the change of voltage at bus", [case.buses[k].number for k in base.generator_buses])
+        return settings.voltage_penalty * ca.sum1(model.distance(limit, pick(change, base.generator_buses)))
 
     loads = np.flatnonzero(origin.pd > 0)
     served = model.variables("pd", 0, origin.pd[loads], origin.pd[loads])
     probability = intact_probability(outages, settings.outage_probability)
     base = model.operating_state(load=with_active_load(model, loads, served), probability=probability)
     priced = base.running[offers[base.running] > 0]
-    moved = ca.dot(ca.DM(offers[priced]), model.distance("output", pick(base.pg - origin.pg, priced)))
+    moves = model.distance(model.of_units("the move", priced), pick(base.pg - origin.pg, priced))
+    moved = ca.dot(ca.DM(offers[priced]), moves)
     total = base.probability * (moved + voltage_penalty(base.vm - origin.vm))
     total += settings.curtailment_cost * case.base_mva * ca.sum1(origin.pd[loads] - served)
     stress = 1 + settings.loading_margin

@@ -11,7 +11,7 @@ from solvers.errors import InputError, some
 from solvers.grid.case import Case
 from solvers.grid.outages import Outage
 from solvers.optimisation.formulation import Formulation, Operation
-from solvers.optimisation.problem import Problem
+from solvers.optimisation.problem import Limit, Problem
 from solvers.problems.economics import (
     consumer_benefit,
     generation_cost,
@@ -92,7 +92,7 @@ def _interrupted_load(model: Formulation, base: Operation) -> tuple[tuple[Expr, 
     flexible = np.flatnonzero([bus.interruption_cost is not None and bus.pd > 0 for bus in buses])
     served = model.variables("pd", 0, np.inf, model.origin.pd[flexible])
     dropped = pick(base.pd, flexible) - served
-    model.require(dropped, lower=0)
+    model.require(Limit("the most load at bus", [buses[k].number for k in flexible]), dropped, lower=0)
     pd, qd = with_active_load(model, flexible, model.origin.pd[flexible] - dropped)
     load = base.pd + pd - model.origin.pd, base.qd + qd - model.origin.qd
     return load, ca.dot(ca.DM([buses[k].interruption_cost for k in flexible]), dropped)

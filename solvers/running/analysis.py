@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from threadpoolctl import threadpool_limits
 
+from solvers.answers.alarms import alarms
 from solvers.answers.conclusion import growth_warning
 from solvers.answers.verify import CheckedState
 from solvers.evaluator import Evaluator
@@ -62,6 +63,7 @@ def analyse(
         outages = security.outages(case)
         checks = (checker.estimated if outages and security.check == "estimate" else checker.whole)(site.x, outages)
     warnings = [stability.flaw] if stability.flaw else []
+    warnings += alarms(case, security, checks := ranked(checks, after))
     warnings += [growth_warning([Mode(value) for value in criterion.growing])] if criterion.growing else []
     warnings += [*limit_faults(Network(case), point), *site.pencil(case).model.dae.exceeded_limits(site.x)]
-    return CheckedState(None, point, stability, [], [*warnings, *case.warnings], ranked(checks, after))
+    return CheckedState(None, point, stability, [], [*warnings, *case.warnings], checks)

@@ -10,6 +10,7 @@ from dataclasses import dataclass, field
 from solvers.optimisation.demands import Fence, Finding, Pair, Watch
 from solvers.optimisation.method import Solution
 from solvers.optimisation.problem import Problem
+from solvers.stability.criterion import BINDING
 from solvers.support.arrays import Floats
 
 MOST_ROUNDS = 30
@@ -17,8 +18,9 @@ MOST_ROUNDS = 30
 ADDED_PER_ROUND = 3
 MOST_TRIES = 8
 """Of one pair. Half of them are kept for answers at which it fails."""
-BINDING, IDLE = -5e-4, -0.05
-"""The excess above which a demand binds, and that below which a condition's watches leave the problem."""
+MOST_HALVINGS = 8
+IDLE = -0.05
+"""The excess below which a condition's watches leave the problem."""
 
 
 @dataclass(frozen=True)
@@ -44,6 +46,7 @@ class Loop:
     """By event, the variables that came nearest. None stands for the problem's own states."""
     _rounds: int = 0
     _tries: Counter[Pair] = field(default_factory=Counter)
+    _failed_at: dict[Pair, Floats] = field(default_factory=dict)
     _dropped: set[Watch] = field(default_factory=set)
 
     def meet(self, examine: Examine, answer: Solution | None = None) -> None:
@@ -107,8 +110,22 @@ class Loop:
                 if isinstance(fresh, Fence) and fresh.excess(x) < min(fence.excess(x), 0) + IDLE:
                     self._tries[pair] += 1
                     self._remove([fence])
-                    self._add(fresh)
+                    self._add(self._fence_between(fresh, x, self._failed_at[pair]))
         return self.problem is not before
+
+    def _fence_between(self, fence: Fence, passing: Floats, failing: Floats) -> Fence:
+        """That one or, if it would let the search return to where it failed, one drawn nearer to there."""
+        pair, known = fence.pair, failing
+        for _ in range(MOST_HALVINGS):
+            if fence.excess(known) > 0:
+                break
+            middle = (passing + failing) / 2
+            nearer = pair.requirement.demand(self.problem.case, pair.condition, middle)
+            if isinstance(nearer, Fence) and nearer.excess(middle) <= 0:
+                fence, passing = nearer, middle
+            else:
+                failing = middle
+        return fence
 
     def _most_in_the_way(self, solution: Solution) -> Hashable:
         """The event whose demands have the largest multipliers or, if none has any, that which was added last."""
@@ -137,7 +154,8 @@ class Loop:
         self._tries[pair] += 1
         if self._tries[pair] > MOST_TRIES:
             return None
-        return pair.requirement.demand(self.problem.case, pair.condition, self._point(pair, z))
+        self._failed_at[pair] = self._point(pair, z)
+        return pair.requirement.demand(self.problem.case, pair.condition, self._failed_at[pair])
 
     def _point(self, pair: Pair, z: Floats) -> Floats:
         return self.problem.states[pair.condition.state].point(z)

@@ -12,6 +12,7 @@ from solvers.answers.conclusion import caveats, findings, is_worse, verdict
 from solvers.answers.diagnosis import limiting_mode, own_limits
 from solvers.answers.prices import nodal_prices, stability_prices
 from solvers.answers.result import Result
+from solvers.answers.unsecured import unsecured
 from solvers.answers.verify import verify
 from solvers.errors import NumericalError, some
 from solvers.evaluator import Evaluator, InProcess
@@ -141,8 +142,11 @@ class _Run:
         # The plain optimum is there for comparison only, so it is not timed as part of the solve.
         steps = {name: seconds for name, seconds in self.stopwatch.seconds.items() if name != "comparison"}
         own = own_limits(job.case) if job.problem.from_own_flow else []
-        found = findings(attempt, self.checker.inquiry.criterion, plain is not None, own, job.eigensolver)
-        status, message = verdict(attempt, found, job.method.name if self.criterion else "plain OPF")
+        found = findings(attempt, plain is not None, own, job.eigensolver)
+        found += unsecured(attempt, self.checker.inquiry.criterion, job.security)
+        status, message = verdict(
+            attempt, found, job.method.name if self.criterion else "plain OPF", job.security.state
+        )
         limiting, objective = limiting_mode(attempt.states, attempt.outages), problem.objective(solution.z)
         priced = status == "solved" and solution.multipliers is not None
         intact, apart = attempt.intact_objective, bool(job.security) and job.security.damping is not None
@@ -165,6 +169,7 @@ class _Run:
             plain_states=plain.states if plain else [],
             screening=attempt.screening,
             outages=attempt.outages,
+            outages_left_out=[outage.name for outage in job.security.left_out(job.case)],
             limiting_outage=limiting.outage if limiting else None,
             intact_objective=intact,
             security_cost=None if intact is None else (objective - intact) * (1 if problem.scale > 0 else -1),

@@ -11,10 +11,11 @@ from solvers.optimisation.method import Context, Method, Solution
 from solvers.optimisation.monitor import FEASIBLE, Monitor
 from solvers.optimisation.problem import Problem
 from solvers.requirements.has_modes import HasModes, distance_to
-from solvers.running.loop import BINDING, Loop, Round
+from solvers.running.loop import Loop, Round
 from solvers.security.checker import Checker
 from solvers.security.checks import OutageCheck, findings_of, ranked
 from solvers.security.survey import Survey
+from solvers.stability.criterion import BINDING
 from solvers.support.arrays import Floats
 from solvers.support.progress import Step
 

@@ -35,3 +35,10 @@ class Security:
 
     def outages(self, case: Case) -> list[Outage]:
         return select_outages(case, self.names, spurs_are_branches=False)
+
+    def left_out(self, case: Case) -> list[Outage]:
+        """The spurs that `branches` passes over, and that nothing else names."""
+        if "branches" not in self.names:
+            return []
+        named = set(select_outages(case, [name.removeprefix("-") for name in self.names], spurs_are_branches=False))
+        return [outage for outage in select_outages(case, ["spurs"]) if outage not in named]

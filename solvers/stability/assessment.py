@@ -9,7 +9,7 @@ from solvers.dynamics.dae import Held, controllers_of
 from solvers.errors import NumericalError, some
 from solvers.evaluator import Evaluator
 from solvers.grid.case import Case
-from solvers.stability.criterion import SLOW, Criterion
+from solvers.stability.criterion import BINDING, SLOW, Criterion
 from solvers.stability.eigen import STATES_PER_VECTOR, StateMatrix
 from solvers.stability.impasse import BEYOND, Impasse, impasse
 from solvers.stability.modes import Mode, described, noteworthy
@@ -88,7 +88,7 @@ class Assessment:
             values = view.eigenvalues
             excess = self.criterion.excess(values) if self.criterion else values.real
             # A slow mode within its margin is no news, and one outside the band is none unless it misses.
-            telling = self.criterion.violated(values) | (excess > -1e-3) & (values.real < 0)
+            telling = self.criterion.violated(values) | (excess > BINDING) & (values.real < 0)
             bound = self.criterion.in_band(values)
             swinging = bound & (values.imag > SLOW) if self.criterion.stated == ["damping"] else bound
             telling = next((each for each in (telling, swinging, bound) if each.any()), telling)

@@ -24,6 +24,8 @@ SLOW = 2 * math.pi * 0.05
 STILL = 1e-7
 """A mode that decays more slowly than this (1/s) counts as growing."""
 DECAY_EMPHASIS = 20.0
+BINDING = -5e-4
+"""The excess above which a limit binds."""
 
 
 def damping_ratios(modes: Complexes) -> Floats:

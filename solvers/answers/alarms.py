@@ -1,0 +1,37 @@
+"""What is alarming about the outages of a dispatch, though it does not decide whether that is secure."""
+
+from collections.abc import Iterator, Sequence
+
+from solvers.dynamics.settling import has_governors
+from solvers.errors import some
+from solvers.grid.case import Case
+from solvers.grid.outages import select_outages
+from solvers.grid.pickup import megawatts
+from solvers.security.checks import OutageCheck
+from solvers.security.settings import Security
+
+BEYOND_LIMITS = "beyond a rating or a voltage limit"
+USUAL_FREQUENCY = 0.01
+"""As a share of the nominal. The first relays act about there."""
+
+
+def alarms(case: Case, security: Security, checks: Sequence[OutageCheck]) -> Iterator[str]:
+    if overloaded := [f"{check.name} ({check.overloads[0]})" for check in checks if check.overloads]:
+        yield f"until it is redispatched, the grid is {BEYOND_LIMITS} after {some(overloaded, 3)}"
+    for kind in "load", "generation":
+        losses = sorted(((getattr(check, f"lost_{kind}_mw"), check.name) for check in checks), reverse=True)
+        if lost := [f"{name} ({megawatts(case, mw / case.base_mva)})" for mw, name in losses if mw > 1e-3]:
+            yield f"{kind} is cut off by {some(lost)}"
+    settled = [(check.frequency_hz, check.name) for check in checks if check.frequency_hz]
+    settled.sort(key=lambda each: -abs(each[0] - case.frequency))
+    if far := [f"{hz:.2f} Hz after {name}" for hz, name in settled if abs(hz / case.frequency - 1) > USUAL_FREQUENCY]:
+        yield f"the grid settles where relays would shed load or trip units: at {some(far, 3)}"
+    unbalanced = any(check.lost_load_mw != check.lost_generation_mw for check in checks)
+    if unbalanced and security.state != "flow" and not has_governors(case):
+        yield "no unit has a governor, so lost generation or load is shared by room in the settled state too"
+    if left_out := security.left_out(case):
+        yield (
+            f"stability.outages=branches leaves out {len(left_out):,} of {len(select_outages(case, ['branches'])):,} "
+            f"branch outages, as they cut off part of the grid: {some([outage.name for outage in left_out])}. "
+            "Set stability.outages=[branches,spurs] to take them too"
+        )

@@ -1,0 +1,81 @@
+"""Words for the outages that no dispatch was found to secure: the cause of each, and what would change it."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from solvers.answers.attempt import Attempt
+from solvers.answers.diagnosis import owners, reached
+from solvers.errors import some
+from solvers.grid.outages import GROUPS
+from solvers.security.checks import OutageCheck
+from solvers.security.settings import Security
+from solvers.stability.criterion import Criterion
+
+MOST_EXPLAINED, MOST_LISTED = 3, 12
+
+
+def unsecured(attempt: Attempt, criterion: Criterion, security: Security) -> list[str]:
+    failing = [check for check in attempt.outages if not check.secure]
+    if not failing:
+        return []
+    names, others = some([check.name for check in failing], MOST_LISTED), len(attempt.outages) - len(failing)
+    if not attempt.is_sound:
+        return [f"Nor is it secure against {names}"]
+    lead = f"not secure: no dispatch was found that secures {names}"
+    if others:
+        lead += f", so this is the best for the other {others} outages" if others > 1 else ", but one secures the rest"
+    bests = {check.name: attempt.given_up.get(check.outage, check) for check in failing}
+    relaxed = {check.name: _relaxed(criterion, check) or _relaxed(criterion, bests[check.name]) for check in failing}
+    # One of each cause comes before a second of any.
+    first = {(check.advice.partition(" ")[0], bool(relaxed[check.name])): check.name for check in failing[::-1]}
+    explained = sorted(failing, key=lambda check: check.name not in first.values())[: max(MOST_EXPLAINED, len(first))]
+    causes = [_cause(check, bests[check.name], criterion, bool(relaxed[check.name])) for check in explained]
+    helped = {name: lower for name, lower in relaxed.items() if lower}
+    return [lead, *causes, *_lower_limits(criterion, helped), _leave_out(security, [check.name for check in failing])]
+
+
+def _cause(check: OutageCheck, best: OutageCheck, criterion: Criterion, limit_helps: bool) -> str:
+    text, advice = f"W{check.where[2:]}, {check.reason}", check.advice
+    if check.mode and check.mode.participants:
+        device = check.mode.participants[0].device
+        place = f"{type(device).__name__} in {device.source}"
+        text, advice = f"{text}, which is {owners(check.mode)} ({place})", f"Retune {place}"
+    if best.secure:
+        return f"{text}; a dispatch that secures it was found, but not one that meets the other demands too"
+    if best.mode and best is not check and (figures := reached(criterion, (best.abscissa, best.min_damping))):
+        text += f"; the best dispatch for it reached {figures}"
+    return text if limit_helps else ". ".join(filter(None, [text, "No damping limit changes that", advice]))
+
+
+def _relaxed(criterion: Criterion, check: OutageCheck) -> Criterion | None:
+    """Limits in round figures that it meets. None if only ones that allow growth would do."""
+    if not check.mode or check.abscissa is None:
+        return None
+    lower = criterion
+    if criterion.abscissa is not None:
+        lower = replace(lower, abscissa=max(criterion.abscissa, min(math.ceil(check.abscissa * 1e3) / 1e3, 0)))
+    if criterion.damping is not None:
+        met = min(check.mode.damping, 1 if check.min_damping is None else check.min_damping)
+        lower = replace(lower, damping=min(criterion.damping, max(math.floor(met * 1e3) / 1e3, 0)))
+    lowers = [lower] if criterion.damping is None else [lower, replace(lower, damping=0)]
+    return next((each for each in lowers if not each.violated(np.array([check.mode.value])).any()), None)
+
+
+def _lower_limits(criterion: Criterion, helped: dict[str, Criterion]) -> list[str]:
+    ways = []
+    for name, key, loosest in ("abscissa", "abscissa", max), ("damping", "outage_damping", min):
+        if values := {getattr(lower, name) for lower in helped.values()} - {getattr(criterion, name)}:
+            ways.append(f"stability.{key}={loosest(values):zg}")
+    return [f"For {some(list(helped), 3)}, ask for less: {' '.join(ways)}"] if ways else []
+
+
+def _leave_out(security: Security, failing: list[str]) -> str:
+    names = [name for name in security.names if name not in failing]
+    has_group = any(name in GROUPS for name in names)
+    names += [f"-{name}" for name in failing if has_group or name not in security.names]
+    text = f"Or leave {'them' if len(failing) > 1 else 'it'} out"
+    if len(names) > MOST_LISTED:
+        return f"{text}, by a minus before each name in the list stability.outages"
+    return f"{text}: stability.outages=" + (f"[{','.join(names)}]" if names else "none")
