@@ -19,15 +19,17 @@ from solvers.grid.power_flow import power_flow
 from solvers.stability.modes import Mode
 
 BUNDLED = [("wscc9", "abscissa", 0), ("wscc9", "abscissa", -0.1), ("wscc9", "damping", 0.03)]
-BUNDLED += [("ne39", "abscissa", -0.1), ("ne39", "damping", 0.02), ("ne39", "abscissa", -0.15)]
+BUNDLED += [("wscc9", "damping", 0.04), ("ne39", "abscissa", -0.1), ("ne39", "damping", 0.02)]
+BUNDLED += [("ne39", "abscissa", -0.15)]
 PAIRS = ("illinois200", "ipss_ieee39", "kundur_pssori", "psid_ieee14")
 
 
 def bundled() -> Iterator[list[object]]:
     for name, limit, value in BUNDLED:
-        result = solve(load_case(name), outages="branches", **{limit: value})
-        binding = ", ".join(check.name for check in result.outages if check.binding)
-        yield [f"`{name}`", len(result.outages), f"{limit} {value}", result.status, f"{result.objective:,.3f}", binding]
+        for state in "flow", "both":
+            result = solve(load_case(name), outages="branches", outage_state=state, **{limit: value})
+            binding = ", ".join(f"{check.name} ({check.state})" for check in result.outages if check.binding)
+            yield [f"`{name}`", state, f"{limit} {value}", result.status, f"{result.objective:,.3f}", binding]
 
 
 def in_andes(raw: Path, dyr: Path, near: complex) -> Mode:
@@ -40,10 +42,11 @@ def in_andes(raw: Path, dyr: Path, near: complex) -> Mode:
     return Mode(complex(system.EIG.mu[np.argmin(abs(system.EIG.mu - near))]))
 
 
-def activsg200(data: Path) -> None:
+def activsg200(data: Path, state: str) -> None:
     raw, dyr, twin = activsg(data, 200)
     job = ["case=file", f"case.network={raw}", f"case.dynamics={dyr}", f"case.costs={twin}", "case.loads=impedance"]
     job += ["case.speed_in_torque=false", "stability.damping=0.05", "stability.outages=branches"]
+    job += [f"stability.outage_state={state}"]
     with tempfile.TemporaryDirectory() as out:
         exported, opened = Path(out) / "dispatch.raw", Path(out) / "opened.raw"
         for arguments in (
@@ -64,13 +67,10 @@ def activsg200(data: Path) -> None:
             replace(each, in_service=each.in_service and k != outage.branch) for k, each in enumerate(case.branches)
         )
         opened.write_text(network_text(replace(case, branches=branches), opened), encoding="utf-8")
-        rows = [
-            ["verification", Mode(ours)],
-            ["`sssopf simulate`", Mode(measured)],
-            ["ANDES", in_andes(opened, dyr, ours)],
-        ]
-    print(f"\nACTIVSg200: {result['status']} at {result['objective']:,.2f} $/h over {len(result['outages'])} outages.")
-    table(f"Its mode with {worst['name']} out", ["by", "mode"], rows)
+        rows = [["verification", Mode(ours)], ["`sssopf simulate`", Mode(measured)]]
+        rows += [["ANDES, in the flow state", in_andes(opened, dyr, ours)]]
+    print(f"\nACTIVSg200, {state}: {result['status']} at {result['objective']:,.2f} $/h in {result['seconds']:.0f} s.")
+    table(f"Its mode with {worst['name']} out, in the {worst['state']} state", ["by", "mode"], rows)
 
 
 def least_shift(data: Path) -> Iterator[list[object]]:
@@ -88,8 +88,9 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--data", type=Path, help="a folder that holds ACTIVSg200, and the public pairs in pairs/")
     given = parser.parse_args()
-    table("Least cost", ["case", "outages", "limit", "status", "$/h", "binding"], bundled())
+    table("Least cost", ["case", "state", "limit", "status", "$/h", "binding"], bundled())
     if given.data:
-        activsg200(given.data)
+        activsg200(given.data, "flow")
+        activsg200(given.data, "both")
         columns = ["pair", "outages", "status", "worst damping before", "after", "MW²", "not secured"]
         table("Half a point more after any branch", columns, least_shift(given.data))

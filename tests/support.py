@@ -11,6 +11,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+import pytest
 
 from solvers import load_case, modal_analysis
 
@@ -132,6 +133,12 @@ def write_dyr(path, *records):
 
 def kundur(dynamics=KUNDUR_DYR, **options):
     return load_case(KUNDUR_RAW, dynamics=dynamics, **{"loads": "impedance", "speed_in_torque": False, **options})
+
+
+def public_pair(name):
+    if not (folder := ROOT.parent / "shared/data/pairs" / name).exists():
+        pytest.skip("the public pairs are not here")
+    return load_case(folder / "grid.raw", dynamics=folder / "grid.dyr", loads="impedance", limits="no_worse")
 
 
 def spectrum(case):

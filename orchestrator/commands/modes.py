@@ -102,7 +102,6 @@ def _show_modes(title: str, modes: list[Mode]) -> None:
 
 
 def _show_outages(checks: list[OutageCheck], passing: str) -> None:
-    estimated = ", by an estimate"
     rows = [
         [
             *(check.name, console.number(check.abscissa, ".4f"), console.number(check.min_damping, ".2%")),

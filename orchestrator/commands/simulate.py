@@ -26,7 +26,8 @@ from solvers.support.settings import Settings, setting
 
 DEFAULT_STEP = 1e-3
 """As a share of all load, up to 10 pu of it: small, so that the response shows the linear modes."""
-GRADUALLY = 20.0
+GRADUALLY = (20.0, 200.0)
+"""In seconds. The slower the trip, the less it shows of the fast modes."""
 
 
 @dataclass(kw_only=True)
@@ -101,10 +102,14 @@ def _respond(
         Settled(tripped).reach(case, point.vector)
     except NumericalError as error:
         raise NumericalError(f"there is no steady state after {tripped.name}: {error}") from error
-    response = simulate(case, outage, point, replace(disturbance, trip_seconds=GRADUALLY), options.seconds)
+    sooner, later = (replace(disturbance, trip_seconds=span) for span in GRADUALLY)
+    try:
+        response = simulate(case, outage, point, sooner, options.seconds)
+    except NumericalError:
+        response = simulate(case, outage, point, later, options.seconds)
     warning = (
         f"the grid does NOT survive a sudden trip of {tripped.name}: its transient stability needs a study of its own. "
-        f"What is shown takes it out over {GRADUALLY:g} s (trip_seconds)"
+        f"What is shown takes it out over {response.free_from:g} s (trip_seconds)"
     )
     return replace(response, warnings=[warning, *response.warnings])
 

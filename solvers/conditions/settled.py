@@ -64,14 +64,19 @@ class Settled(Struck):
         rotors = last.settling.structure.rotors
         buses = dae.theta[last.settling.network.generator_bus[list(rotors)]]
         slips = abs(last.shifts(rates)[list(rotors.values())] - rates[buses])
-        if slips.max(initial=0) > SLIP * abs(rates[dae.v[bus]]):
-            generator = case.generators[list(rotors)[slips.argmax()]]
-            advice = f"Give {generator} an exciter with more gain or room, or a stronger link"
-            return dae.v[bus], f"{generator} loses synchronism {when}", advice
         number, voltage = case.buses[bus].number, dae.voltages(last.x)[bus]
+        why, machines = (
+            f"the voltage at bus {number} collapses from {voltage:.2f} pu",
+            [case.generators[k] for k in rotors],
+        )
+        weakest = next((machine for machine in machines if machine.bus == number), None)
+        if slips.max(initial=0) > SLIP * abs(rates[dae.v[bus]]):
+            why = f"{(weakest := machines[slips.argmax()])} loses synchronism"
         advice = f"Add voltage support near bus {number}"
+        if weakest:
+            advice = f"Give {weakest} an exciter with more gain or room, or a stronger link"
         advice += ", or check case.loads: real loads are partly impedance" * (case.loads.power == 1)
-        return dae.v[bus], f"the voltage at bus {number} collapses from {voltage:.2f} pu {when}", advice
+        return dae.v[bus], f"{why} {when}", advice
 
     def _of_frequency(self, last: Equilibrium, beyond: Equilibrium) -> tuple[int, str, str]:
         case, frame = last.settling.case, last.settling.structure.frame

@@ -50,7 +50,9 @@ class _Structure:
         self.frame = -1 if self.is_anchored else min(self.rotors.values())
         self.shares_by_room = not self.is_anchored and not has_governors(case)
         """Without governors nothing would make up for a lost unit, so an operator is taken to."""
-        self.is_governed = self.is_anchored or self.shares_by_room or any(unit and unit.governs for _, unit in running)
+        may_answer = any(unit and (unit.governs or unit.is_converter) for _, unit in running)
+        self.is_governed = self.is_anchored or self.shares_by_room or may_answer
+        """Machines' damping alone would hold a frequency too, but it stands for no source of power."""
 
         self.rows = np.concatenate([group.variables.ravel() for group in dae.groups()])
         rows, columns = entry_places(dae.groups())

@@ -47,6 +47,7 @@ class Loop:
     _rounds: int = 0
     _tries: Counter[Pair] = field(default_factory=Counter)
     _failed_at: dict[Pair, Floats] = field(default_factory=dict)
+    _rivals: dict[Hashable, list[Hashable]] = field(default_factory=dict)
     _dropped: set[Watch] = field(default_factory=set)
 
     def meet(self, examine: Examine, answer: Solution | None = None) -> None:
@@ -56,8 +57,9 @@ class Loop:
             z = last.solution.z
             if self._fence_strays(last) or self._renew_fences(z):
                 start = z
-            elif not last.is_met and (event := self._most_in_the_way(last.solution)):
-                self._give_up(event, z)
+            elif not last.is_met and (events := self._in_the_way(last.solution)):
+                self._rivals[events[0]] = [] if events[0] in self._rivals else events[1:]
+                self._give_up(events[0], z)
             elif self._mend(examine, last.solution):
                 start = z
             else:
@@ -127,17 +129,21 @@ class Loop:
                 failing = middle
         return fence
 
-    def _most_in_the_way(self, solution: Solution) -> Hashable:
-        """The event whose demands have the largest multipliers or, if none has any, that which was added last."""
-        events = [demand.condition.event for demand in self.problem.demands]
-        weights = {event: 1e-30 * k for k, event in enumerate(events) if event}
+    def _in_the_way(self, solution: Solution) -> list[Hashable]:
+        """The events whose demands have multipliers, largest first or, if none has any, that which was added last."""
+        events, weights = [demand.condition.event for demand in self.problem.demands], dict[Hashable, float]()
         for constraint, multiplier in solution.binding.items():
             if event := events[constraint.watch]:
-                weights[event] += multiplier
-        return max(weights, key=lambda event: weights[event], default=None)
+                weights[event] = weights.get(event, 0) + multiplier
+        return [*sorted(weights, key=lambda event: -weights[event])] or [*filter(None, events)][-1:]
 
     def _give_up(self, event: Hashable, z: Floats) -> None:
+        """One that had lost out to it gets a second chance."""
         self.given_up[event] = z
+        for other in [other for other in self.given_up if event in self._rivals.get(other, ())]:
+            del self.given_up[other]
+            self._rivals[other] = []
+            self._tries = Counter({pair: n for pair, n in self._tries.items() if pair.condition.event != other})
         self._remove([demand for demand in self.problem.demands if event and demand.condition.event == event])
 
     def _drop_idle(self, findings: list[Finding]) -> None:

@@ -36,6 +36,7 @@ class Rounds:
         """From there, the best dispatch that also meets it after as many of the outages as can be."""
         first = Survey(checker, outages, estimate, intact.states[0].point.vector, suspects=outages)
         attempt, survey, self._latest = intact, first, intact
+        best_seen: dict[Outage, OutageCheck] = {}
 
         def examine(problem: Problem, solution: Solution, excused: Collection[Hashable]) -> list[Finding]:
             nonlocal attempt, survey
@@ -45,6 +46,7 @@ class Rounds:
                 attempt, survey = found, survey.at(found.states[0].point.vector, excused)
             with self.context.stopwatch.step("outages"):
                 failing = survey.failing(excused)
+            best_seen.update({c.outage: c for c in failing if c.excess < best_seen.setdefault(c.outage, c).excess})
             passing = [finding for check in survey.checks for finding in check.findings if not finding.fails]
             return [check.findings[0] for check in failing] + passing
 
@@ -59,6 +61,7 @@ class Rounds:
                 for outage in outages
                 if outage in self.loop.given_up
             }
+        given_up = {o: min(c, best_seen.get(o, c), key=lambda each: each.excess) for o, c in given_up.items()}
         before = {check.outage: check for check in first.checks} if intact.is_sound else {}
         checks = [replace(each, before=before.get(each.outage)) for each in survey.checks]
         if attempt is not intact:

@@ -144,7 +144,7 @@ def _worst(checks: list[OutageCheck]) -> OutageCheck:
     checks = sorted(checks, key=lambda check: (check.secure, -check.excess))
     worst, findings = checks[0], tuple(finding for check in checks for finding in check.findings)
     if worst.excess == math.inf:
-        return replace(worst, findings=findings)
+        checks = [check for check in checks if not check.secure]  # a state that passes would lend it a good figure
     return replace(
         worst,
         abscissa=max((check.abscissa for check in checks if check.abscissa is not None), default=None),

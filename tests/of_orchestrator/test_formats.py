@@ -12,6 +12,7 @@ from support import ANDES, BARE, GENROU, KUNDUR_RAW, ROOT, SEXS, kundur, result_
 from orchestrator import load_study, run_study
 from orchestrator.storing.corrections import corrections
 from orchestrator.storing.provenance import run_key
+from orchestrator.storing.store import read_run
 from solvers import load_case, solve
 from solvers.problems.cost import Cost
 from solvers.problems.min_shift import MinShift
@@ -56,10 +57,38 @@ def test_a_format_2_study_opens_with_every_verb(tmp_path):
     (result,) = load_study(study)
     assert (result["format"], result["limiting_outage"]) == (2, "9-8")
     sssopf("report", study)
-    assert "2,972.9" in (study / "report.html").read_text()
+    page = (study / "report.html").read_text()
+    assert "2,972.9" in page and "Only the flow state was checked" in page and "Damped, but beyond a rating" in page
+    assert "The same answer" in sssopf("repeat", study).stdout
+    job = ["case=wscc9", "stability.damping=0.03", "stability.outages=branches", f"out={study}", *BARE]
+    assert "1 of 1 runs are finished" in sssopf("run", *job, "stability.outage_state=flow").stdout
+    (today,) = run_study(job)
+    assert today["key"] != result["key"] and len(result_files(study)) == 2
+
+
+def test_a_format_3_study_opens_with_every_verb(tmp_path):
+    study = shutil.copytree(STORED / "study_format_3", tmp_path / "study")
+    (result,) = load_study(study)
+    assert (result["format"], result["outages"][0]["state"]) == (3, "settled")
+    sssopf("report", study)
+    assert "3,057.0" in (study / "report.html").read_text()
     assert "The same answer" in sssopf("repeat", study).stdout
     again = sssopf("run", "case=wscc9", "stability.damping=0.03", "stability.outages=branches", f"out={study}", *BARE)
     assert "1 of 1 runs are finished" in again.stdout
+
+
+def test_a_new_default_gives_a_new_key_only_where_it_can_change_the_answer(study):
+    config, case = load_study(study)[0]["config"], load_case("wscc9")
+
+    def keys(outages):
+        asked = [config["stability"] | {"outages": outages, "outage_state": s} for s in ("flow", "settled", "both")]
+        return {run_key(config | {"stability": stability}, case) for stability in asked}
+
+    assert keys("none") == {run_key(config, case)} and len(keys("branches")) == 3
+    twins = replace(case, generators=(*case.generators, replace(case.generators[2], id="2")))
+    assert corrections(twins, Cost()) == ["shared Q"] and corrections(case, Cost()) == []
+    assert corrections(replace(twins, reactive_sharing="free"), Cost()) == []
+    assert read_run(study)[2].reactive_sharing == "free"
 
 
 def as_format_1(folder, answer):

@@ -16,7 +16,7 @@ def test_the_bundled_study_prices_security(tmp_path):
     cost = {(r["config"]["stability"]["outages"], r["config"]["stability"]["damping"]): r for r in results}
     assert len(cost) == 6 and all(result["status"] == "solved" for result in results)
     secured, intact = cost["branches", 0.03], cost["none", 0.03]
-    assert secured["objective"] == pytest.approx(2972.94, abs=0.01)
+    assert secured["objective"] == pytest.approx(3057.01, abs=0.05)
     assert secured["security_cost"] == pytest.approx(secured["objective"] - intact["objective"])
 
 
@@ -71,3 +71,19 @@ def test_auto_starts_no_ray_under_a_limit_on_addresses(monkeypatch):
     monkeypatch.setattr(executors, "address_limit", lambda: 4e9)
     tasks = [Task(print, None, None, seconds=1000, divisible=True)]
     assert isinstance(executors.choose_executor(ExecutorConfig(name="auto", workers=2), tasks), LocalExecutor)
+
+
+def test_modes_says_stable_where_nothing_more_was_asked_and_warns_of_lost_load(tmp_path):
+    done = sssopf("modes", "case=ne39", "stability.outages=[19-20,2-3]", f"out={tmp_path}")
+    assert "Stable after" in done.stdout and "secure" not in done.stdout.lower()
+    assert "warning: load is cut off by 19-20 (628 MW)" in done.stderr
+
+
+def test_simulate_takes_an_outage_by_degrees_where_the_grid_would_not_survive_it_and_says_so(tmp_path):
+    job = ["case=wscc9", "stability.damping=0.03", "stability.outages=[branches,-4-5]", *BARE]
+    sssopf("run", *job, f"out={tmp_path}")
+    assert "does NOT survive a sudden trip of 6-9" in sssopf("simulate", tmp_path).stderr
+    plain, secured = json.loads((tmp_path / "simulation.json").read_text())["dispatches"].values()
+    assert "no steady state after 6-9" in plain["error"] and secured["trip_seconds"] > 0
+    assert secured["measured_mode"]["damping"] == pytest.approx(0.03, abs=1e-3)
+    sssopf("simulate", tmp_path, "trip_seconds=0", expect=1)

@@ -36,14 +36,16 @@ def rows_of(path):
 def test_the_answers_come_first_in_the_report_and_are_in_the_terminal(secured):
     folder, result, output = secured
     page, said = html.unescape((folder / "report.html").read_text()), answers(result)
-    assert said["What does stability cost?"].startswith(f"{result['objective'] - 2898.0445:.2f} $/h (2.5")
+    assert said["What does stability cost?"].startswith(f"{result['objective'] - 2898.0445:.2f} $/h (5.4")
     assert f"{result['security_cost']:.2f} $/h is for the outages" in said["What does stability cost?"]
-    assert said["Which outages bind?"] == "9-8. Secure against 6 of 6."
-    assert "with 9-8 out" in said["Which mode is worst?"]
+    assert said["Which outages bind?"].startswith("6-9 (settled). Secure against 6 of 6. Left out")
+    assert "with 6-9 out, once the grid has settled" in said["Which mode is worst?"]
     assert f"{result['stability_prices']['damping'] / 100:.2f} $/h for a point" in said["What would more cost?"]
     places = [page.index(text) for text in ["Was it solved?", *said.values(), "damping before", "Convergence"]]
     assert places == sorted(places) and all(text in output for text in said.values())
-    assert re.search(r"9-8 +-100.00% +3.00% .* binds", output)
+    assert re.search(r"6-9 .* 3.00% .* settled +binds", output)
+    lead = "Damped, but beyond a rating or a voltage limit after"
+    assert output.startswith(lead) and page.index(lead) < places[0]
 
 
 def test_moves_and_outages_are_in_spreadsheets_and_in_mlflow(secured):
@@ -52,12 +54,13 @@ def test_moves_and_outages_are_in_spreadsheets_and_in_mlflow(secured):
     now, plain = result["states"][0]["pg_mw"], result["plain"]["states"][0]["pg_mw"]
     assert list(moves) == ["3", "2", "1"] and moves["3"] == now[2] - plain[2]
     worst, *others = rows_of(folder / "outages.csv")
-    assert (worst["outage"], worst["binding"], len(others)) == ("9-8", "True", 5)
-    assert float(worst["abscissa_before"]) == pytest.approx(3.6, abs=0.05)
-    assert rows_of(folder / "summary.csv")[0]["binding_outages"] == "9-8"
+    assert (worst["outage"], worst["binding"], len(others)) == ("6-9", "True", 5)
+    before = {row["outage"]: row["abscissa_before"] for row in others}
+    assert worst["state"] == "settled" and float(before["9-8"]) == pytest.approx(3.6, abs=0.05)
+    assert rows_of(folder / "summary.csv")[0]["binding_outages"] == "6-9"
     child = child_of(result, "name", folder, {})
-    assert child.tags["binding_outages"] == "9-8" and "| 9-8 | -100.00% | 3.00% |" in child.tags["mlflow.note.content"]
-    assert {("security_cost", result["security_cost"], 0), ("damping_by_outage/before", -1, 1)} <= set(child.points)
+    assert child.tags["binding_outages"] == "6-9" and "| 9-8 | -100.00% | 5.66% |" in child.tags["mlflow.note.content"]
+    assert {("security_cost", result["security_cost"], 0), ("damping_by_outage/before", -1, 6)} <= set(child.points)
 
 
 def test_lost_welfare_is_a_cost(tmp_path):
@@ -100,3 +103,10 @@ def test_a_thousand_runs_leave_the_page_short(secured, tmp_path):
     page = enlarged(tmp_path, secured[1], runs=1002, copies=1)
     assert page.count("Was it solved?") == 3 and page.count("<img") < 20 and len(page) < 3e6
     assert "1,000 of 1,002 runs" in page
+
+
+def test_a_limiting_mode_outside_the_band_is_marked_as_such(tmp_path):
+    job = ["case=wscc9", "stability.abscissa=0", "stability.band=[1,3]", "stability.outages=9-8"]
+    (result,) = run_study([*job, "tracking=none", "report=false", f"out={tmp_path}"])
+    said = answers(result)["Which mode is worst?"]
+    assert said.startswith(f"In the band, one with {result['min_damping']:.2%}. Outside the band")

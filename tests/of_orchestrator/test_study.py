@@ -59,7 +59,7 @@ def test_results_keep_the_contract(study):
     results = load_study(study)
     assert [result["status"] for result in results] == ["solved", "solved", "infeasible", "infeasible"]
     result = results[1]
-    assert (result["format"], result["config"]["seed"], result["config"]["method"]["samples"]) == (2, 1, 5)
+    assert (result["format"], result["config"]["seed"], result["config"]["method"]["samples"]) == (3, 1, 5)
     assert result["objective"] == pytest.approx(2956.16, rel=5e-4)
     (state,) = result["states"]
     assert state["outage"] is None and state["pg_mw"] == pytest.approx([25, 47.0, 252.5], abs=0.2)
@@ -105,14 +105,14 @@ def test_a_run_repeats_from_its_folder_alone(study, tmp_path):
     assert json.loads((copy / "repeat.json").read_text())["states"] == load_study(study)[1]["states"]
 
 
-@pytest.mark.parametrize(("version", "miss", "status"), [("0.1", 3e-5, 0), ("0.1", 3e-4, 1), (None, 3e-5, 1)])
+@pytest.mark.parametrize(("version", "miss", "status"), [("0.1", -3e-5, 0), ("0.1", -3e-4, 1), (None, -3e-5, 1)])
 def test_only_another_versions_sampling_may_repeat_as_another_seed_would(study, tmp_path, version, miss, status):
     stored = next(result for result in load_study(study) if result["config"]["method"]["name"] == "sqp_gs")
     copy = shutil.copytree(study / "runs" / stored["key"], tmp_path / "run")
     stored["objective"] *= 1 + miss
     stored["provenance"]["versions"] |= {"numpy": version} if version else {}
     (copy / "result.json").write_text(json.dumps(stored))
-    assert ("by which seeds differ" in sssopf("repeat", copy, expect=status).stdout) == (status == 0)
+    assert ("The same answer, within 0.01%" in sssopf("repeat", copy, expect=status).stdout) == (status == 0)
 
 
 def test_resuming_keeps_whole_results_and_redoes_a_half_written_one(tmp_path):
@@ -139,9 +139,9 @@ def test_a_newer_format_is_refused_and_not_overwritten(tmp_path):
     command = ["run", "case=wscc9", f"out={tmp_path}", *BARE]
     sssopf(*command)
     (path,) = result_files(tmp_path)
-    path.write_text('{"format": 3}')
+    path.write_text('{"format": 4}')
     assert "upgrade" in sssopf(*command, expect=2).stderr
-    assert path.read_text() == '{"format": 3}'
+    assert path.read_text() == '{"format": 4}'
 
 
 @pytest.mark.parametrize("name", ["why?", "a%41"])

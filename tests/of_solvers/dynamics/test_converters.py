@@ -210,7 +210,7 @@ def test_an_unloaded_shaft_rings_at_its_stated_frequency():
 
 def test_the_bundled_grid_is_secured_against_the_trip_of_a_converter():
     case = load_case("wscc9_inverters")
-    plain, secured = solve(case), solve(case, damping=0.2, outages="all")
+    plain, secured = solve(case), solve(case, damping=0.2, outages="all", outage_state="flow")
     assert secured.status == "solved" and secured.objective > plain.objective
     point = secured.states[0].point
     assert point.pg[2] < plain.states[0].point.pg[2]

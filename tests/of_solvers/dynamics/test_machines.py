@@ -24,7 +24,11 @@ def test_a_machine_with_no_saturation_at_one_pu_has_none(tmp_path, name):
     plain, odd = case("0 0"), case("0 1")
     assert disagreement(spectrum(odd), spectrum(plain)) < 1e-9
     assert disagreement(spectrum(as_computed(odd, 1)), spectrum(plain)) > 1e-4
-    assert [as_computed(each, 1) == each for each in (plain, odd, case(".1 .4"))] == [True, False, True]
+    assert [as_computed(each, 1).generators == each.generators for each in (plain, odd, case(".1 .4"))] == [
+        True,
+        False,
+        True,
+    ]
 
 
 def test_gentpj_has_its_operational_reactances():

@@ -52,8 +52,11 @@ DEARER_VALLEY = pytest.mark.xfail(reason="the search is local, and rounding deci
 
 @pytest.mark.parametrize("abscissa", [-0.3, pytest.param(-0.32, marks=DEARER_VALLEY)])
 def test_identical_units_cost_no_more_than_they_do_as_one(split, abscissa):
-    """Their exciters' modes coalesce on the way, where the trust region's own steps stall."""
-    result = solve(split, abscissa=abscissa)
+    """Their exciters' modes coalesce on the way, where the trust region's own steps stall.
+
+    Only unequal outputs bring the modes among them so far, so each unit's Q is free.
+    """
+    result = solve(replace(split, reactive_sharing="free"), abscissa=abscissa)
     assert (
         result.status == "solved" and result.objective < solve(load_case("wscc9"), abscissa=abscissa).objective + 0.01
     )

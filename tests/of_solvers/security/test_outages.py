@@ -1,12 +1,14 @@
-"""The criterion after outages, with set-points held. The references are from an independent prototype."""
+"""The criterion in the flow state after outages. The references are from an independent prototype."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pytest
 from support import kundur
 
-from solvers import InputError, Redispatch, SqpGs, load_case, modal_analysis, screen, solve
+import solvers
+from solvers import InputError, Redispatch, SqpGs, load_case, screen
 from solvers.conditions.flow import Flow
 from solvers.evaluator import InProcess
 from solvers.grid.after_outage import AfterOutage
@@ -23,6 +25,8 @@ from solvers.security.checker import Checker
 from solvers.stability.assessment import Inquiry
 from solvers.stability.criterion import Criterion
 from solvers.stability.start import at_own_state
+
+solve, modal_analysis = (partial(each, outage_state="flow") for each in (solvers.solve, solvers.modal_analysis))
 
 
 def with_generators(case, **columns):
@@ -75,7 +79,7 @@ def test_gradient_sampling_secures_outages_too(wscc9):
 )
 def test_every_problem_takes_outages(name, problem):
     case = with_generators(load_case(name), pg=[0.58, 0.25, 2.4], ramp=[1, 1, 1])
-    result = solve(case, problem, abscissa=-0.05, outages=["9-8", "7-8"])
+    result = solvers.solve(case, problem, abscissa=-0.05, outages=["9-8", "7-8"])
     assert result.status == "solved" and len(result.outages) == 2
     assert modal_analysis(result.states[0].point.applied_to(case), outages=["9-8", "7-8"]).abscissa < -0.05 + 1e-4
 
@@ -197,6 +201,6 @@ def test_an_estimate_passes_no_outage_that_a_whole_check_fails(name, damping, ei
 
 
 def test_the_result_says_which_outages_were_only_estimated():
-    result = solve(load_case("ne39"), abscissa=-0.05, outages="branches", outage_check="estimate")
+    result = solvers.solve(load_case("ne39"), abscissa=-0.05, outages="branches", outage_check="estimate")
     count = sum(each["checked"] == "estimate" for each in result.to_dict()["outages"])
     assert result.status == "solved" and count and f"{count} were only estimated" in result.message

@@ -20,7 +20,9 @@ class Tally(InProcess):
         self.done = []
 
     def map(self, job, case, items):
-        self.done += [(job, item.outage) for item in items if job in (check_whole, estimate_outage)]
+        self.done += [
+            (job, getattr(item, "strike", item).outage) for item in items if job in (check_whole, estimate_outage)
+        ]
         return super().map(job, case, items)
 
 
