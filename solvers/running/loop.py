@@ -135,7 +135,7 @@ class Loop:
         for constraint, multiplier in solution.binding.items():
             if event := events[constraint.watch]:
                 weights[event] = weights.get(event, 0) + multiplier
-        return [*sorted(weights, key=lambda event: -weights[event])] or [*filter(None, events)][-1:]
+        return sorted(weights, key=lambda event: -weights[event]) or list[Hashable](filter(None, events))[-1:]
 
     def _give_up(self, event: Hashable, z: Floats) -> None:
         """One that had lost out to it gets a second chance."""
