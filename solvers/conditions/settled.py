@@ -76,6 +76,9 @@ class Settled(Struck):
         if weakest:
             advice = f"Give {weakest} an exciter with more gain or room, or a stronger link"
         advice += ", or check case.loads: real loads are partly impedance" * (case.loads.power == 1)
+        if weakest and last.unknowns[dae.v[last.settling.network.generator_bus[case.generators.index(weakest)]]] > 0:
+            why += " as its exciter works against a rising voltage,"
+            advice = f"Raise the floor of the exciter of {weakest}, as an under-excitation limiter would"
         return dae.v[bus], f"{why} {when}", advice
 
     def _of_frequency(self, last: Equilibrium, beyond: Equilibrium) -> tuple[int, str, str]:

@@ -95,6 +95,24 @@ def test_a_unit_that_cannot_hold_its_voltage_is_named_and_an_exciter_mends_it(ws
     assert modal_analysis(loaded, outages="5-7", outage_state="settled").outages[0].secure
 
 
+def test_a_small_unit_that_a_rising_voltage_under_excites_is_named_and_a_floor_mends_it(tmp_path):
+    def check(floor):
+        case = kundur(write_dyr(tmp_path / f"{floor}.dyr", GENROU, f"SEXS .1 10 100 .05 {floor} 9"))
+        small = replace(case.generators[0], bus=11, pg=0.03, qg=0.0, v_set=None, p_min=0.0, mva_base=5.0)
+        link, reactor = Branch(8, 11, 0, 0.1), Branch(8, 9, 0, 10.0, "R", b_from=-2.0)
+        case = replace(
+            case,
+            buses=(*case.buses, Bus(11)),
+            generators=(*case.generators, small),
+            branches=(*case.branches, link, reactor),
+        )
+        return modal_analysis(case, outages="8-9:R", outage_state="settled").outages[0]
+
+    slipping = check(-9)
+    assert "generator 11 loses synchronism" in slipping.reason and "Raise the floor" in slipping.advice
+    assert "no steady state" not in check(1.2).reason
+
+
 def test_a_mode_is_told_the_limit_that_it_can_meet(wscc9):
     result = solve(wscc9, damping=0.02, outages=["9-8", "4-5"], outage_damping=0.2)
     lower = number(r"ask for less: stability.outage_damping=(0\.\d+)", result)
