@@ -14,6 +14,7 @@ from orchestrator import load_study
 
 Row = list[object]
 COLUMNS = ["grid", "job", "cores", "status", "iterations", "seconds", "U (s)", "in U", "whole command in U", "peak GB"]
+FLOW_STATE = ["stability.outages=branches", "stability.outage_state=flow"]
 
 
 def matpower(data: Path, size: str) -> Path:
@@ -106,13 +107,13 @@ def texas7k(data: Path) -> None:
 def secured_500(data: Path) -> None:
     raw, dyr, twin = activsg(data, 500)
     job = ["case=file", f"case.network={raw}", f"case.dynamics={dyr}", f"case.costs={twin}", "case.loads=impedance"]
-    job += ["case.speed_in_torque=false", "stability.damping=0.06", "stability.outages=branches"]
+    job += ["case.speed_in_torque=false", "stability.damping=0.06", *FLOW_STATE]
     with tempfile.TemporaryDirectory() as out:
         show(*timed(data, "ACTIVSg500", "damping 6% after any branch", 2, job, out))
 
 
 def secured_2000(data: Path) -> None:
-    job = [*typical(data, "2000"), "case.loads=impedance", "stability.damping=0.04", "stability.outages=branches"]
+    job = [*typical(data, "2000"), "case.loads=impedance", "stability.damping=0.04", *FLOW_STATE]
     with tempfile.TemporaryDirectory() as out:
         row, result = timed(
             data, "ACTIVSg2000", "damping 4%, by estimates", 2, [*job, "stability.outage_check=estimate"], out
