@@ -83,7 +83,8 @@ def test_simulate_takes_an_outage_by_degrees_where_the_grid_would_not_survive_it
     job = ["case=wscc9", "stability.damping=0.03", "stability.outages=[branches,-4-5]", *BARE]
     sssopf("run", *job, f"out={tmp_path}")
     assert "does NOT survive a sudden trip of 6-9" in sssopf("simulate", tmp_path).stderr
-    plain, secured = json.loads((tmp_path / "simulation.json").read_text())["dispatches"].values()
+    (simulation,) = tmp_path.glob("runs/*/simulation.json")
+    plain, secured = json.loads(simulation.read_text())["dispatches"].values()
     assert "no steady state after 6-9" in plain["error"] and secured["trip_seconds"] > 0
     assert secured["measured_mode"]["damping"] == pytest.approx(0.03, abs=1e-3)
     sssopf("simulate", tmp_path, "trip_seconds=0", expect=1)
