@@ -5,7 +5,7 @@ from dataclasses import replace
 from os import PathLike
 from typing import TypeVar
 
-from solvers.answers.result import Result
+from solvers.answers.result import Result, start_for
 from solvers.answers.verify import CheckedState
 from solvers.errors import InputError
 from solvers.evaluator import InProcess
@@ -18,10 +18,10 @@ from solvers.problems.cost import Cost
 from solvers.problems.settings import ProblemSettings
 from solvers.running.analysis import analyse
 from solvers.running.job import Job
-from solvers.running.pipeline import run_job
+from solvers.running.starts import run_job
 from solvers.security.screening import Screening, check_outage, plan_checks
 from solvers.security.settings import Security
-from solvers.stability.criterion import Criterion, band_of
+from solvers.stability.criterion import Criterion
 from solvers.support.settings import Settings
 
 Kind = TypeVar("Kind", bound=Settings)
@@ -42,12 +42,19 @@ def solve(
     outage_state: str = "both",
     seed: int = 0,
     eigensolver: str = "auto",
+    start: Result | None = None,
+    starts: int = 1,
     on_iteration: Callable[[Iteration], None] | None = None,
 ) -> Result:
     """Solve a problem, and verify the answer. With neither `abscissa` nor `damping`, it is a plain AC OPF."""
     settings, chosen = _by_name(problem, PROBLEMS, "problem"), _by_name(method, METHODS, "method")
     security = Security(read_outage_names(outages), outage_damping, outage_check, outage_state)
-    job = Job(case, settings, Criterion(abscissa, damping, band_of(band)), chosen, seed, eigensolver, security)
+    if not isinstance(start, Result | None):
+        raise InputError(f"start must be a Result of solve, and is {type(start).__name__}")
+    point = start_for(case, start.to_dict(), "start") if start else None
+    job = Job(
+        case, settings, Criterion.asked(abscissa, damping, band), chosen, seed, eigensolver, security, point, starts
+    )
     job.check()
     return run_job(job, on_iteration=on_iteration)
 
@@ -66,9 +73,7 @@ def modal_analysis(
 ) -> CheckedState:
     """The modes at the case's own power flow. Limits that this flow exceeds are among the warnings."""
     security = Security(read_outage_names(outages), outage_damping, outage_check, outage_state)
-    return analyse(
-        case, Criterion(abscissa, damping, band_of(band)), security, eigensolver, InProcess(), lambda _: None
-    )
+    return analyse(case, Criterion.asked(abscissa, damping, band), security, eigensolver, InProcess(), lambda _: None)
 
 
 def screen(
@@ -83,7 +88,7 @@ def screen(
 ) -> Screening:
     """Each outage's loading margin, and its critical mode at maximum loading."""
     settings = Cost(contingencies=contingencies, loading_margin=loading_margin)
-    criterion = Criterion(abscissa, damping, band_of(band))
+    criterion = Criterion.asked(abscissa, damping, band)
     checks, islanding = plan_checks(case, settings.outages(case), loading_margin, criterion, eigensolver)
     return Screening.ranked([check_outage(case, check) for check in checks], islanding)
 

@@ -27,8 +27,14 @@ class Attempt:
     """The outages that no dispatch was found to secure, each at the best that was reached for it."""
     pinned: Constraint | None = None
     """A violated mode that dispatch does not move."""
+    is_most_damped: bool = False
+    """Whether it is the dispatch with the most damping, as against the best for the outages that can be secured."""
 
     @property
     def is_sound(self) -> bool:
         """Whether its own states pass verification."""
         return not self.faults and all(state.is_stable_enough for state in self.states)
+
+    @property
+    def is_secure(self) -> bool:
+        return self.is_sound and all(check.secure for check in self.outages)

@@ -92,7 +92,7 @@ def caveats(attempt: Attempt, security: Security) -> Iterator[str]:
     """What is worth knowing, and does not decide the status. What is particular to the run comes first."""
     criterion = attempt.problem.criterion
     yield from alarms(attempt.problem.case, security, attempt.outages)
-    if attempt.solution.outcome != "not_converged" and attempt.is_sound and attempt.solution.advice:
+    if attempt.solution.outcome != "not_converged" and attempt.is_secure and attempt.solution.advice:
         yield f"this dispatch may be some way from an optimum: {attempt.solution.advice}"
     for state in attempt.states:
         growing = [mode for mode in state.modes if mode.value.real > 1e-6]

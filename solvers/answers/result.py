@@ -8,6 +8,7 @@ from typing import Any, Literal
 import numpy as np
 
 from solvers.answers.verify import CheckedState, worst_figures
+from solvers.errors import InputError, some
 from solvers.grid.case import Case
 from solvers.grid.outages import generators_in_service
 from solvers.grid.point import Point
@@ -19,6 +20,16 @@ from solvers.support.arrays import Floats
 
 Status = Literal["solved", "infeasible", "not_converged", "failed"]
 PLAIN_MODES_KEPT = 200
+
+
+@dataclass(frozen=True)
+class Optimum:
+    objective: float
+    min_damping: float | None
+    starts: int
+    """How many ended at it."""
+    distance_mw: float
+    """The largest difference of a unit's output from the answer's."""
 
 
 @dataclass(frozen=True)
@@ -54,6 +65,8 @@ class Result:
     """By how much the objective is worse than that."""
     outages_left_out: list[str] = field(default_factory=list)
     """The spurs that the group `branches` passed over."""
+    optima: list[Optimum] = field(default_factory=list)
+    """With several starts, the distinct ones that were solved, best first."""
 
     @property
     def abscissa(self) -> float | None:
@@ -94,6 +107,7 @@ class Result:
             "warnings": self.warnings,
             "outages": [outage_to_dict(check) for check in self.outages],
             "outages_left_out": self.outages_left_out,
+            "optima": [asdict(optimum) for optimum in self.optima],
             **labels(self.case),
             "states": states,
             "plain": {"objective": self.plain_objective, "states": plain} if plain else None,
@@ -169,6 +183,21 @@ def outage_to_dict(check: OutageCheck) -> dict[str, Any]:
 def point_from_dict(case: Case, state: dict[str, Any]) -> Point:
     pg, qg, pd, qd = (np.array(state[key]) / case.base_mva for key in ("pg_mw", "qg_mvar", "pd_mw", "qd_mvar"))
     return Point(pg, qg, np.array(state["vm_pu"]), np.radians(state["va_deg"]), pd, qd)
+
+
+def start_for(case: Case, record: dict[str, Any], source: str) -> Point:
+    """The dispatch of a result, as a start on a case that may differ from its own in all but its buses and units."""
+    if not record["states"]:
+        raise InputError(f"{source} has no dispatch to start from: it is {record['status']}")
+    for kind, names in labels(case).items():
+        if kind != "notes" and (strange := sorted(set(names) ^ set(record[kind]))):
+            raise InputError(f"{source} is a run of another grid: only one of the two has the {kind} {some(strange)}")
+    point = point_from_dict(case, record["states"][0])
+    units, buses = (
+        np.argsort(record[kind], kind="stable")[np.argsort(np.argsort(labels(case)[kind], kind="stable"))]
+        for kind in ("generators", "buses")
+    )
+    return Point(point.pg[units], point.qg[units], point.vm[buses], point.va[buses], point.pd[buses], point.qd[buses])
 
 
 def mode_to_dict(mode: Mode) -> dict[str, Any]:

@@ -7,6 +7,7 @@ import numpy as np
 
 from solvers.answers.attempt import Attempt
 from solvers.answers.diagnosis import owners, reached
+from solvers.answers.verify import worst_figures
 from solvers.errors import some
 from solvers.grid.outages import GROUPS
 from solvers.security.checks import OutageCheck
@@ -24,16 +25,29 @@ def unsecured(attempt: Attempt, criterion: Criterion, security: Security) -> lis
     if not attempt.is_sound:
         return [f"Nor is it secure against {names}"]
     lead = f"not secure: no dispatch was found that secures {names}"
-    if others:
+    if attempt.is_most_damped:
+        best = reached(criterion, worst_figures([], attempt.outages))
+        lead = (
+            f"not secure: the most that was found after the outages is {best}. That dispatch falls short with {names}"
+        )
+    elif others:
         lead += f", so this is the best for the other {others} outages" if others > 1 else ", but one secures the rest"
-    bests = {check.name: attempt.given_up.get(check.outage, check) for check in failing}
+    # The search for the most damping spreads the shortfall, and the outages that were given up are its cause.
+    culprits = [check.name for check in attempt.outages if check.outage in attempt.given_up and attempt.is_most_damped]
+    failing.sort(key=lambda check: check.name not in culprits)
+    bests = {c.name: min(attempt.given_up.get(c.outage, c), c, key=lambda each: each.excess) for c in failing}
     relaxed = {check.name: _relaxed(criterion, check) or _relaxed(criterion, bests[check.name]) for check in failing}
     # One of each cause comes before a second of any.
     first = {(check.advice.partition(" ")[0], bool(relaxed[check.name])): check.name for check in failing[::-1]}
     explained = sorted(failing, key=lambda check: check.name not in first.values())[: max(MOST_EXPLAINED, len(first))]
     causes = [_cause(check, bests[check.name], criterion, bool(relaxed[check.name])) for check in explained]
     helped = {name: lower for name, lower in relaxed.items() if lower}
-    return [lead, *causes, *_lower_limits(criterion, helped), _leave_out(security, [check.name for check in failing])]
+    return [
+        lead,
+        *causes,
+        *_lower_limits(criterion, helped),
+        _leave_out(security, culprits or [c.name for c in failing]),
+    ]
 
 
 def _cause(check: OutageCheck, best: OutageCheck, criterion: Criterion, limit_helps: bool) -> str:

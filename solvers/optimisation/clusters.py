@@ -11,16 +11,16 @@ import numpy as np
 from solvers.optimisation.bending import Bend
 from solvers.support.arrays import Complexes, Floats
 
-CLOSE = 0.02
-"""In 1/s."""
+CLOSE, WITHIN_REACH = 0.02, 0.15
+"""In 1/s. Modes within the second can meet in one long step. Large clusters take time, so it is for hard searches."""
 MOST_MEMBERS = 12
 WORST_CONDITION = 30.0
 """Beyond it the modes are about to merge, and a cut would hold nowhere but at its own point."""
 
 
-def clusters_of(values: Complexes) -> list[tuple[int, ...]]:
+def clusters_of(values: Complexes, within: float = CLOSE) -> list[tuple[int, ...]]:
     """For each mode, the places of its cluster's members."""
-    close = (abs(values[:, None] - values) < CLOSE) & ((values.imag[:, None] > 0) == (values.imag > 0))
+    close = (abs(values[:, None] - values) < within) & ((values.imag[:, None] > 0) == (values.imag > 0))
     labels, found = np.arange(len(values)), dict[int, tuple[int, ...]]()
     while ((least := np.where(close, labels, len(values)).min(axis=1, initial=len(values))) < labels).any():
         labels = least

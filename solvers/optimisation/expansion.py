@@ -10,9 +10,10 @@ from itertools import chain, groupby
 
 import numpy as np
 
+from solvers.grid.case import Case
 from solvers.grid.network import Network
 from solvers.optimisation.bending import MOST_CONTROLS, Bend, Request, all_controls, bends, chief_outputs
-from solvers.optimisation.clusters import blends, clusters_of
+from solvers.optimisation.clusters import CLOSE, WITHIN_REACH, blends, clusters_of
 from solvers.optimisation.method import Context
 from solvers.optimisation.monitor import Constraint, Reading
 from solvers.optimisation.problem import Problem, State
@@ -24,14 +25,17 @@ CHIEF_SHARE = 0.2
 CLUSTERS_PER_JOB = 6
 
 
+def unit_sizes(case: Case) -> Floats:
+    return np.array([max(g.mva_base / case.base_mva, abs(g.pg)) for g in case.generators])
+
+
 def move_sizes(problem: Problem) -> Floats:
     """What counts as a full move of each variable. A unit's modes depend on its own P, Q and V."""
     case = problem.case
     sizes = np.full(len(problem.start), np.inf)
-    ratings = np.array([max(g.mva_base / case.base_mva, abs(g.pg)) for g in case.generators])
     buses = Network(case).generator_buses
     for state in problem.states:
-        sizes[state.pg] = sizes[state.qg] = ratings
+        sizes[state.pg] = sizes[state.qg] = unit_sizes(case)
         sizes[state.vm[buses]] = VOLTAGE_SIZE
     return sizes
 
@@ -51,8 +55,9 @@ class Expansion:
         """Whether only the chief outputs have their true curvature. The others have a guess, times `caution`."""
         self._hessians: dict[Constraint, Floats] = {}
         self._blended: dict[Constraint, Bend] = {}
+        within = WITHIN_REACH if context.keeps_valley and not self.is_partial else CLOSE
         self._clusters = [
-            [(k,) for k in range(len(modes.values))] if order == 1 else clusters_of(modes.values)
+            [(k,) for k in range(len(modes.values))] if order == 1 else clusters_of(modes.values, within)
             for modes in reading.modes
         ]
 

@@ -34,12 +34,14 @@ WARM = COLD | {
     "warm_start_slack_bound_push": 1e-6,
     "warm_start_mult_bound_push": 1e-6,
 }
+ROUGH = COLD | {"max_iter": 100, "tol": 1e-2, "compl_inf_tol": 1e-2, "dual_inf_tol": 100, "constr_viol_tol": 1e-7}
+"""For long steps, which gain nothing from a warm start or from the last digits."""
 _KEPT_SUBPROBLEMS = 24
 
 
 @dataclass(frozen=True)
 class Rows:
-    """Constraints  values ≤ slack,  where the one slack is at least zero and is paid for in the objective."""
+    """Constraints  values ≤ slack,  where the slack is at least zero and is paid for in the objective."""
 
     data: Expr
     """The symbol for the numbers that change from solve to solve."""
@@ -47,6 +49,8 @@ class Rows:
     jacobian: Expr
     hessian: Callable[[Expr], Expr] | None = None
     """The upper triangle of the Hessian of the rows' sum, given a weight for each."""
+    squared: bool = False
+    """Whether each row has a slack of its own, whose square is paid for. Otherwise they share one."""
 
 
 @dataclass(frozen=True)
@@ -54,6 +58,7 @@ class Answer:
     z: Floats
     objective: float
     slack: float
+    """What the penalty is paid on."""
     multipliers: Floats
     row_multipliers: Floats
     bound_multipliers: Floats
@@ -76,25 +81,29 @@ class Subproblem:
     def __init__(self, problem: Problem, make_rows: Callable[[Expr], Rows], options: dict[str, Any]) -> None:
         load_ipopt()
         program, size = problem.program, len(problem.start)
-        z, slack, penalty = ca.MX.sym("z", size), ca.MX.sym("slack"), ca.MX.sym("penalty")
+        z, penalty = ca.MX.sym("z", size), ca.MX.sym("penalty")
         own = ca.MX.sym("parameters", len(problem.parameters))
         rows = make_rows(z)
         self.row_count, smooth = rows.values.numel(), len(problem.constraint_lower)
+        self.power = 2 if rows.squared else 1
+        self.slack_count: int = self.row_count if rows.squared else 1
+        slack = ca.MX.sym("slack", self.slack_count)
         x, p = ca.vertcat(z, slack), ca.vertcat(own, penalty, rows.data)
         weight, multipliers = ca.MX.sym("weight"), ca.MX.sym("multipliers", smooth + self.row_count)
 
         objective, constraints = program.values(z, own)
-        f, g = objective + penalty * slack, ca.vertcat(constraints, rows.values - slack)
-        jacobian = ca.blockcat(
-            [[program.jacobian(z, own), ca.MX(smooth, 1)], [rows.jacobian, -ca.DM.ones(self.row_count)]]
-        )
+        paid, relieved = penalty * ca.sum1(slack**self.power), rows.values - slack
+        f, g = objective + paid, ca.vertcat(constraints, relieved)
+        by_slack = -(ca.DM.eye if rows.squared else ca.DM.ones)(self.row_count)
+        jacobian = ca.blockcat([[program.jacobian(z, own), ca.MX(smooth, self.slack_count)], [rows.jacobian, by_slack]])
+        bend, slope = ca.hessian(paid, slack)
         hessian = program.hessian(z, own, weight, multipliers[:smooth])
         if rows.hessian:
             hessian += rows.hessian(multipliers[smooth:])
         derivatives = {
-            "grad_f": ca.Function("grad_f", [x, p], [f, ca.vertcat(program.gradient(z, own), penalty)]),
+            "grad_f": ca.Function("grad_f", [x, p], [f, ca.vertcat(program.gradient(z, own), slope)]),
             "jac_g": ca.Function("jac_g", [x, p], [g, jacobian]),
-            "hess_lag": ca.Function("hess_lag", [x, p, weight, multipliers], [ca.diagcat(hessian, ca.MX(1, 1))]),
+            "hess_lag": ca.Function("hess_lag", [x, p, weight, multipliers], [ca.diagcat(hessian, weight * bend)]),
         }
         quiet = {"print_time": False, "show_eval_warnings": False, "calc_lam_p": False, "no_nlp_grad": True}
         self._solver = ca.nlpsol(
@@ -114,17 +123,18 @@ class Subproblem:
     ) -> Answer:
         """With no `penalty`, the rows are hard constraints."""
         lower, upper = bounds or (problem.lower, problem.upper)
+        size, zeros = len(start), np.zeros(self.slack_count)
         arguments = {
-            "x0": np.r_[np.clip(start, lower, upper), 0],
+            "x0": np.r_[np.clip(start, lower, upper), zeros],
             "p": np.r_[problem.parameters, penalty or 0, [] if data is None else data],
-            "lbx": np.r_[lower, 0],
-            "ubx": np.r_[upper, 0 if penalty is None else np.inf],
+            "lbx": np.r_[lower, zeros],
+            "ubx": np.r_[upper, zeros if penalty is None else zeros + np.inf],
             "lbg": np.r_[problem.constraint_lower, np.full(self.row_count, -np.inf)],
             "ubg": np.r_[problem.constraint_upper, np.zeros(self.row_count)],
         }
         if warm:
             rows = np.zeros(self.row_count) if row_multipliers is None else row_multipliers
-            arguments["lam_x0"] = np.r_[warm.bound_multipliers, min(rows.sum() - (penalty or 0), 0)]
+            arguments["lam_x0"] = np.r_[warm.bound_multipliers, zeros + min(rows.sum() - (penalty or 0), 0)]
             arguments["lam_g0"] = np.r_[warm.multipliers, rows]
         found = self._solver(**{name: values.tolist() for name, values in arguments.items()})
         statistics = self._solver.stats()
@@ -132,15 +142,18 @@ class Subproblem:
             raise KeyboardInterrupt  # CasADi turns Ctrl-C into this status
         x, by_bound, by_constraint = (found[name].full().ravel() for name in ("x", "lam_x", "lam_g"))
         multipliers, by_row = np.split(by_constraint, [len(problem.constraint_lower)])
-        objective = float(found["f"]) - (penalty or 0) * x[-1]
+        slack = float(np.sum(x[size:] ** self.power))
+        objective = float(found["f"]) - (penalty or 0) * slack
         status, iterations = statistics["return_status"], statistics.get("iter_count", 0)
-        return Answer(x[:-1], objective, max(x[-1], 0), multipliers, by_row, by_bound[:-1], status, iterations)
+        return Answer(x[:size], objective, max(slack, 0), multipliers, by_row, by_bound[:size], status, iterations)
 
 
-def subproblem(problem: Problem, shape: object, make_rows: Callable[[Expr], Rows], warm: bool) -> Subproblem:
+def subproblem(
+    problem: Problem, shape: object, make_rows: Callable[[Expr], Rows], warm: bool, rough: bool = False
+) -> Subproblem:
     """The subproblem whose rows have this shape, built once for the problem's program."""
-    built, key = problem.program.solvers, (shape, warm)
-    options = WARM | _barrier(problem.case) if warm else COLD
+    built, key = problem.program.solvers, (shape, warm, rough)
+    options = ROUGH if rough else WARM | _barrier(problem.case) if warm else COLD
     found: Subproblem = built.pop(key, None) or Subproblem(problem, make_rows, options)
     built[key] = found
     if len(built) > _KEPT_SUBPROBLEMS:

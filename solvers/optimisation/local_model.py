@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from dataclasses import dataclass
+from functools import partial
 from itertools import count, groupby
 
 import numpy as np
@@ -16,6 +17,9 @@ from solvers.support.arrays import Floats
 LEAST_CAUTION, MOST_CAUTION = 0.05, 30.0
 MOST_BLENDINGS, BLEND_MISS = 5, 0.05
 """A step is solved again this often while a cluster's matrix misses by this share of the step's effect."""
+
+NEAR = 0.05
+"""In 1/s. A mode this near its limit is in a first model of many modes."""
 
 Bounds = tuple[Floats, Floats]
 
@@ -66,6 +70,19 @@ class LocalModel:
             start, binding = step.answer, step.binding
         return step
 
+    def spread(self, start: Answer, lift: float, penalty: float, box: Bounds) -> Step | None:
+        """Solve with a price on the square of each mode's own miss, the stated limits being tighter by `lift`."""
+        lifted = {c: c.lifted(lift) for c in self.reading.constraints}
+        cuts, wanted = list[Constraint](), [c for c in lifted if lifted[c] > -NEAR]
+        step = None
+        while wanted or not step:
+            cuts = sorted(cuts + wanted, key=lambda cut: cut.state)
+            if not (step := self._solve(cuts, [lifted[c] for c in cuts], start, {}, penalty, box, squared=True)):
+                break
+            z = step.answer.z
+            wanted = [c for c in lifted if c not in cuts and self.expansion.predicted(c, z) + lifted[c] - c.value > 0]
+        return step
+
     def correct(self, step: Step, trial: Reading, penalty: float, box: Bounds) -> Step | None:
         """Solve again with each cluster's model moved by the error that it made at the step's end."""
         found: dict[object, list[tuple[float, float]]] = defaultdict(list)
@@ -97,6 +114,7 @@ class LocalModel:
         binding: dict[Constraint, float],
         penalty: float,
         box: Bounds,
+        squared: bool = False,
     ) -> Step | None:
         self.expansion.expand(cuts)
         reading, problem = self.reading, self.reading.problem
@@ -113,7 +131,8 @@ class LocalModel:
             data += [*(self.expansion.hessian(cut).ravel() for cut in group), reading.z[self.expansion.guessed(k)]]
             data += [self.expansion.caution * self.expansion.diagonal(cut) for cut in group]
         with self.context.stopwatch.step("subproblem"):
-            answer = subproblem(problem, shape, lambda z: quadratic_rows(problem, shape, z), warm=True).solve(
+            rows = partial(quadratic_rows, problem, shape, squared=squared)
+            answer = subproblem(problem, shape, rows, warm=True, rough=squared).solve(
                 problem,
                 start.z,
                 data=np.concatenate(data),

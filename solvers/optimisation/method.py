@@ -6,8 +6,8 @@ from typing import ClassVar, Literal
 
 from solvers.optimisation.demands import Watch
 from solvers.optimisation.ipopt import Answer, solve_plain
-from solvers.optimisation.monitor import Constraint, Monitor
-from solvers.optimisation.problem import Problem
+from solvers.optimisation.monitor import Constraint, Monitor, Reading
+from solvers.optimisation.problem import RATIO, Problem
 from solvers.support.arrays import Floats
 from solvers.support.settings import Settings
 from solvers.support.stopwatch import Stopwatch
@@ -37,10 +37,22 @@ class Context:
     report: Callable[[Iteration], None]
     start: Floats | None = None
     """Where an earlier round ended, if this one is to go on from there."""
+    keeps_valley: bool = False
+    """Whether the start is worth staying near, as one that only passed an easier test is not."""
+    effort: float = 0.0
+    """What is left for a search of other valleys, as a share of the method's own allowance."""
+    seeks_cheaper: bool = False
+    """Whether that search goes on from a dispatch that meets the demands."""
     answers: dict[str, Answer] = field(default_factory=dict)
-    """Ipopt's, which later rounds share: the `plain` optimum, and the `latest` to start warm from."""
+    """Ipopt's, which later rounds share: the `plain` optimum, the `latest` to start warm from, and a `given` start."""
     fenceable: set[Watch] = field(default_factory=set)
     """The watches for which a later round can put up a fence, if the steps keep ending where they have no state."""
+
+    def report_at(self, reading: Reading, promised: float | None = None, radius: float | None = None) -> None:
+        problem = reading.problem
+        objective = reading.damping if problem.unit == RATIO else problem.objective(reading.z)
+        reduction = None if promised is None else promised * abs(problem.scale)
+        self.report(Iteration(objective, reading.violation, reading.abscissa, reduction, radius))
 
     def plain(self) -> Answer:
         if "plain" not in self.answers:
@@ -75,6 +87,8 @@ class Method(Settings):
     """The problems that it is offered for."""
     secures_outages: ClassVar[bool] = False
     """Whether it can watch the states after outages, and go on from an earlier round."""
+    searches_widely: ClassVar[bool] = False
+    """Whether it can keep to a start's valley, and look in others, as its context says."""
     name: str
 
     def solve(self, problem: Problem, context: Context) -> Solution:

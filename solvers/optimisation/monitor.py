@@ -13,7 +13,7 @@ from solvers.optimisation.demands import Watch
 from solvers.optimisation.probe import CriticalModes, Probe, critical_modes
 from solvers.optimisation.problem import Problem
 from solvers.optimisation.samples import Samples, worst_modes
-from solvers.stability.criterion import Limit
+from solvers.stability.criterion import SLOW, Limit
 from solvers.stability.eigen import stack_size
 from solvers.stability.pencil import linear_model
 from solvers.stability.spectrum import is_sparse
@@ -51,6 +51,15 @@ class Constraint:
     @property
     def is_fence(self) -> bool:
         return self.limit is _FENCE
+
+    @property
+    def is_stated(self) -> bool:
+        """Whether it is a limit that the user chose, as against one that any dispatch must meet."""
+        return self.limit.name == "abscissa" or (self.limit.name == "damping" and self.eigenvalue.imag > SLOW)
+
+    def lifted(self, lift: float) -> float:
+        """Its value if the stated limits were tighter by so much."""
+        return self.value + lift * self.is_stated
 
 
 @dataclass(frozen=True)
@@ -107,6 +116,12 @@ class Reading:
     def abscissa(self) -> float:
         """Of the modes held, which under a damping limit alone need not include the rightmost."""
         return max((float(modes.values.real.max()) for modes in self.modes), default=0.0)
+
+    @property
+    def damping(self) -> float:
+        """The least of the modes held."""
+        figures = [watch.criterion.figures(modes.values)[1] for watch, modes in zip(self.problem.watches, self.modes)]
+        return min((each for each in figures if each is not None), default=1.0)
 
     @property
     def whole(self) -> bool:

@@ -17,6 +17,9 @@ from solvers.optimisation.demands import Fence, Watch
 from solvers.stability.criterion import Criterion
 from solvers.support.arrays import Expr, Floats, Ints, Kernel, Sparse
 
+RATIO = "ratio"
+"""The unit of a problem whose objective is the least damping, and not its program's."""
+
 
 @dataclass(eq=False)
 class Program:

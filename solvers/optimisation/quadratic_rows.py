@@ -11,7 +11,7 @@ Shape = tuple[tuple[int, int, tuple[int, ...], tuple[int, ...]], ...]
 """Each state, its number of rows, and the places of the dense and of the diagonal quadratic's variables."""
 
 
-def quadratic_rows(problem: Problem, shape: Shape, z: Expr) -> Rows:
+def quadratic_rows(problem: Problem, shape: Shape, z: Expr, squared: bool = False) -> Rows:
     """A state's data are its rows' constants and gradients, and for each quadratic its origin and the rows' entries."""
     width = z.numel()
     data, values, jacobians = [ca.MX(0, 1)], [ca.MX(0, 1)], [ca.MX(0, width)]
@@ -44,4 +44,4 @@ def quadratic_rows(problem: Problem, shape: Shape, z: Expr) -> Rows:
             total += ca.triu(ca.MX(ca.Sparsity.triplet(width, width, *places), stacked @ multipliers[rows]))
         return total
 
-    return Rows(ca.vertcat(*data), ca.vertcat(*values), ca.vertcat(*jacobians), hessian)
+    return Rows(ca.vertcat(*data), ca.vertcat(*values), ca.vertcat(*jacobians), hessian, squared)

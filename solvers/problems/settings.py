@@ -38,6 +38,9 @@ class ProblemSettings(Settings):
     group = "problem"
     from_own_flow: ClassVar[bool] = False
     """Whether the objective measures a change from the case's own power flow."""
+    maximises: ClassVar[bool] = False
+    raises_damping: ClassVar[bool] = False
+    """Whether the objective is the damping itself, of which `stability.damping` is then only the least."""
     name: str
     contingencies: Any = "branches"
     """`branches`, `generators`, `all`, `none`, or a list of outages by name."""

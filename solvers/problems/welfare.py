@@ -29,6 +29,7 @@ from solvers.support.settings import choice
 
 @dataclass(kw_only=True)
 class Welfare(ProblemSettings):
+    maximises = True
     name: str = choice("welfare")
 
     def check(self, case: Case) -> None:
@@ -42,6 +43,7 @@ class Welfare(ProblemSettings):
 
 @dataclass(kw_only=True)
 class ExpectedSecurity(CorrectiveSettings):
+    maximises = True
     name: str = choice("expected_security")
 
     def check(self, case: Case) -> None:

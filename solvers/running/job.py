@@ -4,6 +4,7 @@ from dataclasses import dataclass, field, replace
 
 from solvers.errors import InputError
 from solvers.grid.case import Case
+from solvers.grid.point import Point
 from solvers.grid.preconditions import require_dynamics
 from solvers.methods.catalogue import require_support
 from solvers.optimisation.method import Method
@@ -24,10 +25,17 @@ class Job:
     seed: int = 0
     eigensolver: str = "auto"
     security: Security = field(default_factory=Security)
+    start: Point | None = None
+    """A dispatch that the search starts from, or from as near as the limits allow."""
+    starts: int = 1
+    explores: bool = True
+    """Whether it may look in other valleys than the one that it reaches."""
 
     @property
     def intact_criterion(self) -> Criterion:
         """What is asked after an outage is asked before it too, unless that has limits of its own."""
+        if self.problem.raises_damping:
+            return replace(self.criterion, damping=self.criterion.damping or 0.0)
         return (
             self.criterion
             if self.criterion or not self.security
@@ -40,6 +48,13 @@ class Job:
         require_eigensolver(self.eigensolver)
         if self.seed < 0:
             raise InputError(f"seed is {self.seed}, and must not be negative")
+        if not isinstance(self.starts, int) or self.starts < 1:
+            raise InputError(f"starts is {self.starts}, and must be a whole number of at least 1")
+        if self.problem.raises_damping and (self.criterion.abscissa, self.security.damping) != (None, None):
+            raise InputError(
+                f"problem={self.problem.name} raises one damping ratio for all states: "
+                "drop stability.abscissa and stability.outage_damping"
+            )
         if self.security and not self.intact_criterion:
             raise InputError("stability.outages needs a limit to hold: set stability.damping or stability.abscissa")
         if self.intact_criterion:

@@ -44,28 +44,38 @@ class Loop:
     solve: Solve
     given_up: dict[Hashable, Floats] = field(default_factory=dict)
     """By event, the variables that came nearest. None stands for the problem's own states."""
+    insists: bool = False
+    """Whether it ends at a round that is not met, rather than give up an event. It then keeps its idle watches too,
+    since its answers may leap from valley to valley."""
     _rounds: int = 0
     _tries: Counter[Pair] = field(default_factory=Counter)
     _failed_at: dict[Pair, Floats] = field(default_factory=dict)
     _rivals: dict[Hashable, list[Hashable]] = field(default_factory=dict)
     _dropped: set[Watch] = field(default_factory=set)
 
-    def meet(self, examine: Examine, answer: Solution | None = None) -> None:
-        """Go on, from an answer to the present problem if there is one, until `examine` finds nothing to mend."""
-        last, start = Round(answer, True) if answer else self._solve(None), answer.z if answer else None
+    def insisting(self, problem: Problem, given_up: dict[Hashable, Floats]) -> "Loop":
+        """A fresh one, which knows where this one's fences came from."""
+        return Loop(problem, self.solve, dict(given_up), True, _failed_at=self._failed_at)
+
+    def meet(self, examine: Examine, answer: Solution | None = None, start: Floats | None = None) -> Round:
+        """Go on, from an answer to the present problem or else a start, until `examine` finds nothing to mend."""
+        last, start = (Round(answer, True), answer.z) if answer else (self._solve(start), start)
         while self._rounds < MOST_ROUNDS + len(self.given_up):
             z = last.solution.z
             if self._fence_strays(last) or self._renew_fences(z):
                 start = z
+            elif not last.is_met and self.insists:
+                return last
             elif not last.is_met and (events := self._in_the_way(last.solution)):
                 self._rivals[events[0]] = [] if events[0] in self._rivals else events[1:]
                 self._give_up(events[0], z)
             elif self._mend(examine, last.solution):
                 start = z
             else:
-                return
+                return last
             last = self._solve(start)
         examine(self.problem, last.solution, self.given_up)
+        return last
 
     def _solve(self, start: Floats | None) -> Round:
         self._rounds += 1
@@ -87,7 +97,8 @@ class Loop:
                     break
         if None in self.given_up:
             return False
-        self._drop_idle(findings)
+        if not self.insists:
+            self._drop_idle(findings)
         return True
 
     def _fence_strays(self, last: Round) -> bool:

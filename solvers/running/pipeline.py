@@ -1,9 +1,11 @@
 """From a case and settings to a verified result: formulate, run the method, verify, explain."""
 
+import math
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import astuple, dataclass, field, replace
 from functools import lru_cache
+from typing import Any
 
 from threadpoolctl import threadpool_limits
 
@@ -14,16 +16,20 @@ from solvers.answers.prices import nodal_prices, stability_prices
 from solvers.answers.result import Result
 from solvers.answers.unsecured import unsecured
 from solvers.answers.verify import verify
-from solvers.errors import NumericalError, some
+from solvers.errors import InputError, NumericalError, some
 from solvers.evaluator import Evaluator, InProcess
 from solvers.grid.case import Case
 from solvers.grid.outages import Outage
+from solvers.grid.point import Point
 from solvers.optimisation.ipopt import load_ipopt, solve_plain
 from solvers.optimisation.method import Context, Iteration, plain_solution
 from solvers.optimisation.monitor import FEASIBLE, Monitor
+from solvers.optimisation.nearest import nearest_to_point
 from solvers.optimisation.pinned import pinned_mode
 from solvers.optimisation.problem import Problem
 from solvers.problems.settings import ProblemSettings
+from solvers.running.examiner import Examiner
+from solvers.running.further import Further
 from solvers.running.job import Job
 from solvers.running.rounds import Rounds
 from solvers.security.checker import Checker
@@ -36,7 +42,7 @@ from solvers.support.progress import Step
 from solvers.support.stopwatch import Stopwatch
 
 
-def run_job(
+def run_once(
     job: Job,
     evaluator: Evaluator | None = None,
     on_iteration: Callable[[Iteration], None] | None = None,
@@ -97,16 +103,38 @@ class _Run:
         with self.stopwatch.step("building"):
             monitor = Monitor(problem, self.evaluator, job.eigensolver, self.stopwatch)
         context = Context(monitor, self.stopwatch, job.seed, self.record)
+        if job.start:
+            self.offer(job.start, problem, context)
         rounds = Rounds(problem, job.method, context, self.on_step)
-        attempt = rounds.intact()
+        examiner = Examiner(self.criterion, self.checker, self.stopwatch, mends_impasses=job.method.secures_outages)
+        attempt = rounds.intact(examiner)
         with self.stopwatch.step("comparison"):
             attempt = self.against_plain(attempt, context)
+        # A search that the user's own limit on iterations has cut short goes no further.
+        goes_on = job.method.searches_widely and attempt.solution.outcome != "not_converged"
+        further = Further(rounds, examiner, effort=float(job.explores))
+        if goes_on:
+            attempt = further.more_damped(attempt)
         if job.security and not attempt.faults:
-            attempt = rounds.secure(
-                attempt, job.security.outages(job.case), self.checker, job.security.check == "estimate"
+            examiner.outages, examiner.accepts_estimates = (
+                job.security.outages(job.case),
+                job.security.check == "estimate",
             )
+            attempt = rounds.secure(attempt, examiner)
+            if goes_on:
+                attempt = further.more_damped(attempt)
+        if goes_on and attempt.is_secure:
+            attempt = further.most_damped(attempt) if job.problem.raises_damping else further.cheaper(attempt)
         self.iterations += rounds.iterations
         return attempt
+
+    def offer(self, start: Point, problem: Problem, context: Context) -> None:
+        with self.stopwatch.step("subproblem"):
+            given = nearest_to_point(problem, start)
+        if given.solved:
+            context.answers["given"], context.keeps_valley = given, True
+        else:
+            self.warnings.append("the start was not used, since no dispatch near it was found within the limits")
 
     def against_plain(self, attempt: Attempt, context: Context) -> Attempt:
         """A run that fails never ends worse than where it started, and says whether dispatch moves its mode."""
@@ -150,7 +178,7 @@ class _Run:
         limiting, objective = limiting_mode(attempt.states, attempt.outages), problem.objective(solution.z)
         priced = status == "solved" and solution.multipliers is not None
         intact, apart = attempt.intact_objective, bool(job.security) and job.security.damping is not None
-        return Result(
+        result = Result(
             case=problem.case,
             status=status,
             message=message,
@@ -174,6 +202,17 @@ class _Run:
             intact_objective=intact,
             security_cost=None if intact is None else (objective - intact) * (1 if problem.scale > 0 else -1),
         )
+        return _of_damping(result) if job.problem.raises_damping else result
+
+
+def _of_damping(result: Result) -> Result:
+    """The program's own objective only broke ties, so nothing is priced in it."""
+    unpriced: dict[str, Any] = dict.fromkeys(
+        ["stability_prices", "plain_objective", "intact_objective", "security_cost"]
+    )
+    if result.status == "solved" and result.min_damping is None:
+        raise InputError(f"{result.case.name} has no mode within stability.band, so it has no damping to raise")
+    return replace(result, objective=math.nan if result.min_damping is None else result.min_damping, **unpriced)
 
 
 class _Key:

@@ -1,21 +1,16 @@
-"""What the loop is given for one problem: a method to solve it by, and verification to examine its answers."""
+"""One problem's way through the loop: first its own states, and then the outages."""
 
-from collections.abc import Callable, Collection, Hashable, Sequence
+from collections.abc import Callable
 from dataclasses import replace
 
 from solvers.answers.attempt import Attempt
-from solvers.answers.verify import verify
-from solvers.grid.outages import Outage
-from solvers.optimisation.demands import Finding, Pair
-from solvers.optimisation.method import Context, Method, Solution
+from solvers.optimisation.demands import Pair
+from solvers.optimisation.method import Context, Method
 from solvers.optimisation.monitor import FEASIBLE, Monitor
 from solvers.optimisation.problem import Problem
-from solvers.requirements.has_modes import HasModes, distance_to
+from solvers.requirements.has_modes import HasModes
+from solvers.running.examiner import Examiner
 from solvers.running.loop import Loop, Round
-from solvers.security.checker import Checker
-from solvers.security.checks import OutageCheck, findings_of, ranked
-from solvers.security.survey import Survey
-from solvers.stability.criterion import BINDING
 from solvers.support.arrays import Floats
 from solvers.support.progress import Step
 
@@ -24,50 +19,27 @@ class Rounds:
     def __init__(self, problem: Problem, method: Method, context: Context, report: Callable[[Step], None]) -> None:
         self.method, self.context, self.report = method, context, report
         self.loop, self.iterations = Loop(problem, self._solve), 0
-        self._latest: Attempt | None = None
 
-    def intact(self) -> Attempt:
+    def intact(self, examiner: Examiner) -> Attempt:
         """The best dispatch whose own states meet the criterion."""
-        self.loop.meet(lambda problem, solution, _: self._findings(self._verified(problem, solution)))
-        assert self._latest
-        return self._latest
+        last = self.loop.meet(examiner)
+        return examiner.verified(self.loop.problem, last.solution)
 
-    def secure(self, intact: Attempt, outages: Sequence[Outage], checker: Checker, estimate: bool) -> Attempt:
+    def secure(self, intact: Attempt, examiner: Examiner) -> Attempt:
         """From there, the best dispatch that also meets it after as many of the outages as can be."""
-        first = Survey(checker, outages, estimate, intact.states[0].point.vector, suspects=outages)
-        attempt, survey, self._latest = intact, first, intact
-        best_seen: dict[Outage, OutageCheck] = {}
-
-        def examine(problem: Problem, solution: Solution, excused: Collection[Hashable]) -> list[Finding]:
-            nonlocal attempt, survey
-            if not (found := self._verified(problem, solution)).is_sound:
-                return self._findings(found)
-            if found is not attempt:
-                attempt, survey = found, survey.at(found.states[0].point.vector, excused)
+        if not intact.is_sound:
+            return examiner.with_outages(intact, ())
+        first, examiner.latest, state = examiner.survey_of(intact), intact, intact.problem.states[0]
+        self.loop.meet(examiner, intact.solution)
+        attempt = examiner.with_outages(examiner.surveyed or intact, self.loop.given_up)
+        given_up = {}
+        for outage in (outage for outage in examiner.outages if outage in self.loop.given_up):
             with self.context.stopwatch.step("outages"):
-                failing = survey.failing(excused)
-            best_seen.update({c.outage: c for c in failing if c.excess < best_seen.setdefault(c.outage, c).excess})
-            passing = [finding for check in survey.checks for finding in check.findings if not finding.fails]
-            return [check.findings[0] for check in failing] + passing
-
-        if intact.is_sound:
-            self.loop.meet(examine, intact.solution)
-        with self.context.stopwatch.step("outages"):
-            survey.look_at(outages)
-            if intact.is_sound or estimate:
-                survey.failing(self.loop.given_up)
-            given_up = {
-                outage: checker.whole(intact.problem.states[0].point(self.loop.given_up[outage]), [outage])[0]
-                for outage in outages
-                if outage in self.loop.given_up
-            }
-        given_up = {o: min(c, best_seen.get(o, c), key=lambda each: each.excess) for o, c in given_up.items()}
-        before = {check.outage: check for check in first.checks} if intact.is_sound else {}
-        checks = [replace(each, before=before.get(each.outage)) for each in survey.checks]
-        if attempt is not intact:
-            checks = [_with_binding(each, attempt) for each in checks]
-        objective = intact.problem.objective(intact.solution.z) if intact.is_sound else None
-        checks = ranked(checks, checker.inquiry.criterion)
+                (check,) = examiner.checker.whole(state.point(self.loop.given_up[outage]), [outage])
+            given_up[outage] = min(check, examiner.best_seen.get(outage, check), key=lambda each: each.excess)
+        before = {check.outage: check for check in first.checks}
+        checks = [replace(check, before=before.get(check.outage)) for check in attempt.outages]
+        objective = intact.problem.objective(intact.solution.z)
         return replace(attempt, outages=checks, given_up=given_up, intact_objective=objective)
 
     def _solve(self, problem: Problem, start: Floats | None, may_fence: Callable[[Pair], bool]) -> Round:
@@ -85,32 +57,3 @@ class Rounds:
         is_met = solution.outcome == "converged" or bool(monitor.best and monitor.best[0] <= FEASIBLE)
         strays = {watch: (edges[watch], z) for watch, z in monitor.lost.items() if watch in edges}
         return Round(solution, is_met, strays if solution.multipliers is None else {})
-
-    def _verified(self, problem: Problem, solution: Solution) -> Attempt:
-        if not (self._latest and self._latest.solution is solution):
-            self.report(Step("verifying"))
-            with self.context.stopwatch.step("verification"):
-                found = verify(problem, solution.z, self.context.monitor.evaluator, self.context.monitor.eigensolver)
-            self._latest = Attempt(problem, solution, *found)
-        return self._latest
-
-    def _findings(self, attempt: Attempt) -> list[Finding]:
-        """Of its own states, those that this method could mend."""
-        return [
-            finding
-            for k, state in enumerate([] if attempt.faults else attempt.states)
-            if self.method.secures_outages or not state.stability.impasse
-            for finding in findings_of(attempt.problem.own(k), state.stability)
-            if finding.fails
-        ]
-
-
-def _with_binding(check: OutageCheck, attempt: Attempt) -> OutageCheck:
-    case, point = attempt.problem.case, attempt.states[0].point
-    fences = [fence for fence in attempt.problem.fences if fence.condition.event == check.outage and check.secure]
-    for condition in (fence.condition for fence in fences if fence.excess(point.vector) > BINDING):
-        if edge := HasModes().edge(case, condition, point.vector):
-            return replace(check, binding=True, binding_reason=distance_to(edge, case, point), state=condition.name)
-    if check.secure and check.excess > BINDING:
-        return replace(check, binding=True, binding_reason=f"its mode at {check.mode} is at the limit")
-    return check

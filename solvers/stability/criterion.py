@@ -62,13 +62,16 @@ class Criterion:
     growing: tuple[complex, ...] = ()
     """The modes outside the band that grew at the start, fastest first. As many may grow, and no faster."""
 
-    def __post_init__(self) -> None:
-        if self.abscissa is not None and not -math.inf < self.abscissa <= 0:
+    @staticmethod
+    def asked(abscissa: float | None, damping: float | None, band: object) -> "Criterion":
+        """A user's limits, which must not allow growth."""
+        if abscissa is not None and not -math.inf < abscissa <= 0:
             raise InputError(
-                f"stability.abscissa is {self.abscissa:g}, and must be zero or negative: "
+                f"stability.abscissa is {abscissa:g}, and must be zero or negative: "
                 "it is the largest real part that a mode may have"
             )
-        require_ratio(self.damping, "stability.damping")
+        require_ratio(damping, "stability.damping")
+        return Criterion(abscissa, damping, band_of(band))
 
     def __bool__(self) -> bool:
         return self.abscissa is not None or self.damping is not None
@@ -114,6 +117,17 @@ class Criterion:
         """An outage moves slow modes a little, whatever the dispatch, so they keep half of their margin."""
         decay = None if self.decay is None else self.decay / 2
         return replace(self, damping=self.damping if damping is None else damping, decay=decay)
+
+    def eased(self, by: float) -> "Criterion":
+        """With the limits at which each oscillation's excess is less by so much."""
+        abscissa, damping = None if self.abscissa is None else self.abscissa + by, self.damping
+        if damping is not None and by:
+            damping = math.sin(math.atan(math.tan(math.asin(damping)) - by / (2 * math.pi)))
+        return replace(self, abscissa=abscissa, damping=damping)
+
+    def ease_to(self, damping: float) -> float:
+        """By how much it is eased where its damping limit is that."""
+        return 2 * math.pi * (math.tan(math.asin(self.damping or 0)) - math.tan(math.asin(damping)))
 
     def bounds(self, limit: Limit, modes: Complexes) -> Floats:
         """Each mode's bound, which is infinite where the limit does not bind it."""

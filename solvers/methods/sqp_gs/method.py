@@ -37,7 +37,8 @@ class SqpGs(SamplingSettings, Method):
         from solvers.methods.sqp_gs.gradient_sampling import GradientSampling  # cvxpy takes a second to import
 
         start = problem.flat_start
-        if self.start == "opf" or context.start is not None or not _is_a_fair_start(context, start):
+        has_start = context.start is not None or "given" in context.answers
+        if self.start == "opf" or has_start or not _is_a_fair_start(context, start):
             if isinstance(plain := start_from_plain(problem, context, FOLLOWED_MODES), Solution):
                 return plain
             start = plain[0].z

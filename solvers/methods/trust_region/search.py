@@ -5,33 +5,28 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from solvers.errors import NumericalError
-from solvers.optimisation.expansion import move_sizes
+from solvers.methods.trust_region.steps import ACCEPTED, Box, Iterate
 from solvers.optimisation.ipopt import Answer
-from solvers.optimisation.local_model import Bounds, LocalModel, Step
-from solvers.optimisation.method import NO_BETTER_NEARBY, Context, Iteration, Solution, out_of_iterations
+from solvers.optimisation.local_model import LocalModel, Step
+from solvers.optimisation.method import NO_BETTER_NEARBY, Context, Outcome, Solution, out_of_iterations
 from solvers.optimisation.monitor import FEASIBLE, Constraint, Reading
 from solvers.support.arrays import Floats
 from solvers.support.settings import setting
 
 LARGEST_PENALTY = 1e6
-SMALLEST_RADIUS, TINY_RADIUS, CRAWLING_RADIUS, LARGEST_RADIUS = 1e-7, 1e-4, 0.02, 2.0
-STALLED_RADIUS = 1e-3
 NOISE = 3e-8
 """Ipopt's answers cannot show a smaller gain than this."""
+CHEAP = 0.45
+"""Of what the penalty would pay for a step. One that the penalty itself cuts short costs half or more."""
+PRICE_DECAY = 0.7
+"""The merit's price on violation falls slowly, or the iterates would cycle across the limit."""
+PATIENCE, PROGRESS = 8, 0.02
+"""A search has stalled when so many steps gain less than this share of what is at stake."""
 LARGE_GRID_PENALTY, LARGE_GRID_SLACK = 100.0, 3
 """Where the curvature is partial, each subproblem is dear and convergence only linear: the first penalty, and a
 factor on the tolerance."""
-PATIENCE = 12
-"""How many iterations of small steps and no progress end a search."""
-STUCK = 1e-4
-"""A step that removes less than this share of the violation has removed none."""
-HOPELESS = 0.01
-CHEAP = 0.45
-"""Of what the penalty would pay for a step. One that the penalty itself cuts short costs half or more."""
-ROUNDS_BETWEEN_PROBES = LOSSES_BEFORE_FENCE = 3
-PRICE_DECAY = 0.7
-"""The merit's price on violation falls slowly, or the iterates would cycle across the limit."""
-TINY_STEPS = "the steps stayed tiny, as they do where two modes coalesce; try method=sqp_gs"
+LOSSES_BEFORE_FENCE = 3
+STALLED = "its steps stayed small, as they do where two modes coalesce"
 
 
 @dataclass(kw_only=True)
@@ -45,105 +40,75 @@ class SearchSettings:
     """Stop when a step promises less than this share of the objective."""
 
 
-@dataclass(frozen=True)
-class Iterate:
-    answer: Answer
-    reading: Reading
-
-    @property
-    def violation(self) -> float:
-        return self.reading.violation
-
-    @property
-    def standing(self) -> tuple[float, float]:
-        """Less is better: stability first, and then the objective."""
-        return max(self.violation, FEASIBLE), self.answer.objective
-
-
 class Search:
-    """Every iterate meets the AC equations, so its merit is the objective plus a price on the worst mode."""
+    """Every iterate meets the AC equations, so its merit is the objective plus a price on the worst mode.
 
-    def __init__(self, settings: SearchSettings, context: Context, start: Iterate) -> None:
+    With no `price`, it finds the one that the limit needs from below. With one, it keeps to the start's valley.
+    """
+
+    def __init__(self, settings: SearchSettings, context: Context, start: Iterate, price: float = 0.0) -> None:
         self.settings, self.context, self.problem = settings, context, start.reading.problem
         self.current = self.best = start
         self.anchor = start
         """The last iterate from which a search of the followed modes set out."""
-        self.model = LocalModel(context, start.reading, order=2)
+        self.model, self.box = LocalModel(context, start.reading, order=2), Box(self.problem, settings.radius)
+        self.is_large = self.model.expansion.is_partial
         self.binding: dict[Constraint, float] = {}
-        self.radius, self.penalty, self.price = (
-            settings.radius,
-            LARGE_GRID_PENALTY if self.model.expansion.is_partial else 1.0,
-            0.0,
-        )
-        self.tolerance = settings.tolerance * (LARGE_GRID_SLACK if self.model.expansion.is_partial else 1)
-        self.sizes = move_sizes(self.problem)
-        self.rounds_to_wait = self.missed_modes = self.losses = 0
-        self.crawled = False
-        self.trail: list[tuple[float, tuple[float, float]]] = []
-        """Each iteration's radius, and the best standing after it."""
+        self.price = min(price, LARGEST_PENALTY)
+        self.penalty = max(self.price, LARGE_GRID_PENALTY if self.is_large else 1.0)
+        self.tolerance = settings.tolerance * (LARGE_GRID_SLACK if self.is_large else 1)
+        self.missed_modes = self.losses = 0
+        self.trail: list[Iterate] = []
+        """The iterate before each step."""
 
     def run(self, most_iterations: int) -> Solution:
         for iteration in range(1, most_iterations + 1):
             step = self.propose()
             promised = self.promise(step) if step else 0.0
-            self.report(promised)
+            self.context.report_at(self.current.reading, promised, self.box.radius)
             if step and self.is_stationary(step, promised):
                 finish = self.current if self.current.standing[0] <= self.best.standing[0] + FEASIBLE else self.best
             else:
+                self.trail.append(self.current)
                 self.try_step(step, promised)
                 if self.losses >= LOSSES_BEFORE_FENCE and self.context.fenceable & self.context.monitor.lost.keys():
                     return Solution(self.best.answer.z, "not_converged", iteration, wants_fence=True)
-                self.trail.append((self.radius, self.best.standing))
-                if not self.is_crawling():
+                if not self.has_stalled():
                     continue
-                finish, step, self.crawled = self.best, None, True
+                finish, step = self.land(), None
             if not self.widen_working_set(finish):
                 return self.solution(finish, step if finish is self.current else None, iteration)
-        advice = out_of_iterations(self.settings.max_iterations)
-        return Solution(self.best.answer.z, "not_converged", most_iterations, advice, binding=self.binding)
-
-    def report(self, promised: float) -> None:
-        scale, current = self.problem.scale, self.current
-        objective, reduction = current.answer.objective * scale, promised * abs(scale)
-        self.context.report(Iteration(objective, current.violation, current.reading.abscissa, reduction, self.radius))
-
-    def box(self) -> Bounds:
-        z, half_width = self.current.answer.z, self.radius * self.sizes
-        lower, upper = np.clip([z - half_width, z + half_width], self.problem.lower, self.problem.upper)
-        return lower, upper
+        finish = self.land()
+        solution = self.solution(finish, None, most_iterations)
+        if most_iterations < self.settings.max_iterations:
+            return solution
+        outcome: Outcome = "converged" if finish.is_feasible else "not_converged"
+        return replace(solution, outcome=outcome, advice=out_of_iterations(most_iterations))
 
     def propose(self) -> Step | None:
-        """Solve the model, raising the penalty for as long as that buys a much less violated answer."""
+        """Solve the model, raising the penalty for as long as that doubles what the step does for the violation."""
         violation = self.current.violation
-        step = self.model.solve(self.current.answer, self.binding, self.penalty, self.box())
-        self.rounds_to_wait -= 1
-        while step and step.answer.slack > max(0.5 * violation, FEASIBLE) and self.penalty < LARGEST_PENALTY:
-            relief = violation - step.answer.slack
-            if (self.rounds_to_wait > 0 and relief > 0.03 * violation) or self.is_cheap(step):
-                break
-            raised = LARGEST_PENALTY if self.is_hopeless(step) else 10 * self.penalty
-            firmer = self.model.solve(step.answer, step.binding, raised, self.box())
-            if not firmer and relief <= HOPELESS * violation:
-                # The box is too wide for Ipopt, and would collapse about a step that the penalty cuts short.
-                return None
-            is_no_better = firmer and relief > STUCK * violation and violation - firmer.answer.slack < 2 * relief
-            if not firmer or (is_no_better and not self.is_hopeless(firmer)):
-                self.rounds_to_wait = ROUNDS_BETWEEN_PROBES
+        step = self.solve_model(self.current.answer, self.binding, self.penalty)
+        while step and step.answer.slack > max(violation / 2, FEASIBLE) and self.penalty < LARGEST_PENALTY:
+            relief, cost = violation - step.answer.slack, step.answer.objective - self.current.answer.objective
+            if not self.is_large and self.helps(step) and cost < CHEAP * self.penalty * relief:
+                break  # the box holds it back, and a higher penalty would only slow Ipopt down
+            raised = LARGEST_PENALTY if self.is_large and not self.helps(step) else 10 * self.penalty
+            # The model is not convex, so a step that has led the wrong way is no start for the next.
+            firmer = self.solve_model(step.answer if relief > 0 else self.current.answer, step.binding, raised)
+            if not firmer:
+                return step if self.helps(step) else None
+            if self.helps(step) and violation - firmer.answer.slack < 2 * relief:
                 break
             step, self.penalty = firmer, raised
-        return step
+        return step if step and step.answer.slack <= violation + FEASIBLE else None
 
-    def is_cheap(self, step: Step) -> bool:
-        """The box holds such a step back, and a higher penalty would only slow Ipopt down."""
-        violation, cost = self.current.violation, step.answer.objective - self.current.answer.objective
-        relief = violation - step.answer.slack
-        is_whole = not self.model.expansion.is_partial
-        return is_whole and relief > HOPELESS * violation and cost < CHEAP * self.penalty * relief
+    def solve_model(self, start: Answer, binding: dict[Constraint, float], penalty: float) -> Step | None:
+        return self.model.solve(start, binding, penalty, self.box.about(self.current.answer.z))
 
-    def is_hopeless(self, step: Step) -> bool:
-        """On a large grid, a wide step that hardly helps is not worth the many that would follow it."""
-        is_wide = self.model.expansion.is_partial and self.radius >= self.settings.radius
-        return is_wide and step.answer.slack > (1 - HOPELESS) * self.current.violation
+    def helps(self, step: Step) -> bool:
+        """Whether steps like it would not count as a stall."""
+        return step.answer.slack < (1 - PROGRESS / (2 if self.is_large else PATIENCE)) * self.current.violation
 
     def promise(self, step: Step) -> float:
         """Set the merit's price on violation, and return the fall in merit that the model predicts."""
@@ -151,51 +116,64 @@ class Search:
         if (relief := self.current.violation - step.answer.slack) > FEASIBLE:
             needed = max(needed, (step.answer.objective - self.current.answer.objective) / relief)
         self.price = min(self.penalty, max(2 * needed, self.price * PRICE_DECAY))
-        return self.gain(step.answer.objective, step.answer.slack)
+        return self.merit(self.current) - step.answer.objective - self.price * step.answer.slack
 
-    def gain(self, objective: float, violation: float) -> float:
-        return self.current.answer.objective - objective + self.price * (self.current.violation - violation)
+    def merit(self, iterate: Iterate) -> float:
+        return iterate.answer.objective + self.price * iterate.violation
 
     def is_stationary(self, step: Step, promised: float) -> bool:
-        if self.current.violation <= FEASIBLE:
+        if self.current.is_feasible:
             return promised <= self.tolerance * abs(self.current.answer.objective) + NOISE
-        is_stuck = self.is_hopeless(step) or step.answer.slack > (1 - STUCK) * self.current.violation
-        return self.penalty >= LARGEST_PENALTY and is_stuck
+        is_inside = self.box.length(step.answer.z - self.current.answer.z) < self.box.radius / 2
+        is_wide = self.box.radius >= self.settings.radius
+        return self.penalty >= LARGEST_PENALTY and not self.helps(step) and (is_inside or is_wide)
+
+    def has_stalled(self) -> bool:
+        """At stake are the violation, and what the limit adds to the plain optimum."""
+        if len(self.trail) < PATIENCE:
+            return False
+        earlier, at_stake = self.trail[-PATIENCE], self.price * self.current.violation
+        at_stake += (self.current.answer.objective - self.context.plain().objective) * PROGRESS
+        return self.merit(earlier) - self.merit(self.current) <= PROGRESS * at_stake
+
+    def land(self) -> Iterate:
+        """Iterates creep along just outside the limit. Steps that count only the violation bring the last inside."""
+        for _ in range(PATIENCE):
+            if self.current.is_feasible or self.current.answer.objective >= self.best.answer.objective:
+                break
+            self.price = self.penalty = LARGEST_PENALTY
+            if (step := self.propose()) and step.answer.slack > FEASIBLE:
+                break
+            self.try_step(step, self.price * self.current.violation)
+        return self.best
 
     def try_step(self, step: Step | None, promised: float) -> None:
-        """Take the step if it keeps enough of its promise, and size the box by how much it kept."""
+        """Take the step if it keeps enough of its promise. A poor one is corrected once by the model's error."""
         if step is None:
-            self.radius /= 4
+            self.box.follow(None, 0)
             return
+        z = self.current.answer.z
         trial, quality = self.judge(step, promised)
-        caution = self.model.fitted_caution(step, trial.reading) if trial and self.model.expansion.is_partial else 1.0
-        needs_correcting = quality < (0.1 if self.model.expansion.is_partial else 0.5)
-        if (
-            trial
-            and needs_correcting
-            and (corrected := self.model.correct(step, trial.reading, self.penalty, self.box()))
-        ):
-            retrial, requality = self.judge(corrected, promised)
-            if requality > quality:
-                step, trial, quality = corrected, retrial, requality
-        length = float(abs((step.answer.z - self.current.answer.z) / self.sizes).max())
-        if quality < 0.25:
-            self.radius = min(self.radius, length) / (2 if quality > 0 else 3)
-        elif quality > 0.7 and length > 0.9 * self.radius:
-            self.radius = min(2 * self.radius, LARGEST_RADIUS)
+        caution = self.model.fitted_caution(step, trial.reading) if trial and self.is_large else 1.0
+        needs_correcting = trial and quality < (0.1 if self.is_large else 0.5)
+        if trial and needs_correcting:
+            corrected = self.model.correct(step, trial.reading, self.penalty, self.box.about(z))
+            if corrected and (second := self.judge(corrected, promised))[1] > quality:
+                step, (trial, quality) = corrected, second
+        self.box.follow(step.answer.z - z, quality)
         self.binding, self.model.expansion.caution = step.binding, caution
-        if trial and quality > 0.02:
+        if trial and quality > ACCEPTED:
             self.move_to(trial)
             self.best = min(self.best, trial, key=lambda iterate: iterate.standing)
 
     def judge(self, step: Step, promised: float) -> tuple[Iterate | None, float]:
         """The iterate at the step's end, and the share of the promise that it keeps."""
         try:
-            reading = self.read(step.answer.z, self.current.reading)
+            trial = Iterate(step.answer, self.read(step.answer.z, self.current.reading))
         except NumericalError:
             self.losses += 1
             return None, -np.inf
-        return Iterate(step.answer, reading), self.gain(step.answer.objective, reading.violation) / max(promised, 1e-12)
+        return trial, (self.merit(self.current) - self.merit(trial)) / max(promised, 1e-12)
 
     def read(self, z: Floats, nearby: Reading | None = None) -> Reading:
         """A working set that has missed a mode is doubled. If it misses another, every reading is whole."""
@@ -206,23 +184,6 @@ class Search:
         counterpart = self.current.reading.counterpart
         self.binding = {counterpart(cut, iterate.reading): weight for cut, weight in self.binding.items()}
         self.current, self.model = iterate, LocalModel(self.context, iterate.reading, 2, self.model.expansion.caution)
-
-    @property
-    def has_stalled(self) -> bool:
-        """In a tiny box every step promises little, so that a stable point only looks stationary."""
-        return self.crawled or (self.best.violation <= FEASIBLE and self.radius < STALLED_RADIUS)
-
-    def is_crawling(self) -> bool:
-        """Where two modes coalesce their models hold only for tiny steps, and no point looks stationary."""
-        if self.radius < SMALLEST_RADIUS:
-            return True
-        if len(self.trail) <= PATIENCE or max(radius for radius, _ in self.trail[-PATIENCE // 2 :]) > CRAWLING_RADIUS:
-            return False
-        (old_violation, old_objective), (violation, objective) = (self.trail[-PATIENCE - 1][1], self.best.standing)
-        if old_violation > FEASIBLE:
-            return violation > max(0.98 * old_violation, FEASIBLE)
-        least = (1000 if self.radius < TINY_RADIUS else 100) * self.settings.tolerance
-        return old_objective - objective < least * abs(objective)
 
     def widen_working_set(self, finish: Iterate) -> bool:
         """Look at the whole spectrum. If it holds a worse mode than those followed, the search goes on."""
@@ -237,16 +198,12 @@ class Search:
             whole, self.missed_modes, self.binding = self.anchor, 2, {}
         self.move_to(whole)
         self.anchor = whole
-        self.best, self.trail, self.radius = whole, [], max(self.radius, self.settings.radius / 4)
+        self.best, self.trail, self.box.radius = whole, [], max(self.box.radius, self.settings.radius / 4)
         return True
 
     def solution(self, finish: Iterate, stationary: Step | None, iterations: int) -> Solution:
         """Multipliers are prices only at a stationary point."""
         z = finish.answer.z
-        if finish.violation <= FEASIBLE:
-            found = stationary.solution(z, iterations) if stationary else Solution(z, "converged", iterations)
-            return replace(found, advice=TINY_STEPS) if self.has_stalled else found
-        if stationary:
-            advice = f"{NO_BETTER_NEARBY}; method=sqp_gs searches from elsewhere"
-            return Solution(z, "infeasible", iterations, advice, binding=stationary.binding)
-        return Solution(z, "not_converged", iterations, TINY_STEPS, binding=self.binding)
+        if not finish.is_feasible:
+            return Solution(z, "infeasible", iterations, NO_BETTER_NEARBY, binding=(stationary or self).binding)
+        return stationary.solution(z, iterations) if stationary else Solution(z, "converged", iterations, STALLED)

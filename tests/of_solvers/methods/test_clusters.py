@@ -47,10 +47,7 @@ def test_the_clusters_matrix_predicts_how_a_repeated_mode_splits(split):
     assert miss([blend.reached for blend in blends(alone, own, move)]) < 0.05 * miss(alone)
 
 
-DEARER_VALLEY = pytest.mark.xfail(reason="the search is local, and rounding decides which optimum it ends in")
-
-
-@pytest.mark.parametrize("abscissa", [-0.3, pytest.param(-0.32, marks=DEARER_VALLEY)])
+@pytest.mark.parametrize("abscissa", [-0.3, -0.32])
 def test_identical_units_cost_no_more_than_they_do_as_one(split, abscissa):
     """Their exciters' modes coalesce on the way, where the trust region's own steps stall.
 

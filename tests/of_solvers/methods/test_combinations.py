@@ -32,9 +32,10 @@ def case():
 )
 def test_pair(case, problem, method):
     posed = PROBLEMS.get(problem, problem)
-    damping = solve(case, posed).min_damping + 0.002
-    result, own = (solve(case, posed, each, damping=damping) for each in (method, "trust_region"))
+    damping = solve(case, "cost" if problem == "max_damping" else posed).min_damping + 0.002
+    result = solve(case, posed, method, damping=damping)
+    own = result if method == "trust_region" else solve(case, posed, damping=damping)
     assert result.status == "solved", result.message
     assert result.min_damping >= damping - 1e-4 and result.states[0].point.pg[-1] == 0
-    sense = -1 if problem in ("welfare", "expected_security") else 1
+    sense = -1 if problem in ("welfare", "expected_security", "max_damping") else 1
     assert sense * (own.objective - result.objective) <= 1e-4 * abs(result.objective)

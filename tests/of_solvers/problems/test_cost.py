@@ -148,7 +148,7 @@ def test_the_trust_region_gets_past_coalescing_modes():
     case = load_case("ne39")
     hard = with_devices(case, 30, machine=replace(case.generators[0].unit.machine, xq1=0.069, Tq01=1.5))
     result = solve(hard, abscissa=-0.2)
-    assert result.abscissa < -0.19 and (result.status == "solved") == (result.abscissa <= -0.2 + 1e-4)
+    assert result.status == "solved" and result.abscissa <= -0.2 + 1e-4
 
 
 @pytest.mark.parametrize("method", ["trust_region", "sqp_gs"])

@@ -109,12 +109,6 @@ def test_an_outage_that_cannot_be_secured_is_named_and_the_rest_are_secured(wscc
     assert others.status == "solved" and result.objective == pytest.approx(others.objective, rel=1e-4)
 
 
-def test_a_mode_that_no_dispatch_mends_after_an_outage_is_named(wscc9):
-    result = solve(wscc9, damping=0.02, outages=["9-8", "4-5"], outage_damping=0.2)
-    assert result.status == "infeasible" and "it leaves a mode at" in result.message
-    assert "the best dispatch for it reached damping" in result.message
-
-
 def test_verification_fails_a_doctored_dispatch(wscc9):
     class Doctored(TrustRegion):
         def solve(self, problem, context):

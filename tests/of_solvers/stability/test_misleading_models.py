@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from support import kundur, with_devices
 
-from solvers import InputError, load_case, modal_analysis, solve
+from solvers import InputError, TrustRegion, load_case, modal_analysis, solve
 from solvers.dynamics.device import Unit
 from solvers.dynamics.devices import MODELS
 from solvers.grid.case import Branch, Bus, Case, Curve, Generator, LoadModel
@@ -44,17 +44,18 @@ def test_damping_may_not_count_on_a_governor_at_its_ceiling(cheap_units_at_their
     assert [min(mode.damping for mode in view.modes) for view in (free, held)] == pytest.approx(
         [0.1093, 0.083], abs=1e-3
     )
-    result = solve(cheap_units_at_their_ceiling, damping=0.105)
+    result = solve(cheap_units_at_their_ceiling, method=TrustRegion(restarts=0), damping=0.105)
     assert result.status == "infeasible" and "TGOV1 of generator 1" in result.message and "held" in result.message
 
 
-def test_the_criterion_is_met_with_such_governors_taken_out(cheap_units_at_their_ceiling):
-    result = solve(cheap_units_at_their_ceiling, damping=0.088)
+@pytest.mark.parametrize("damping", [0.088, 0.105])
+def test_the_criterion_is_met_with_such_governors_taken_out(cheap_units_at_their_ceiling, damping):
+    result = solve(cheap_units_at_their_ceiling, damping=damping)
     case = result.states[0].point.applied_to(result.case)
     assert result.status == "solved" and result.objective > result.plain_objective + 1
     for generator in (g for g in case.generators if g.pg > 8.99):
         case = with_devices(case, generator.bus, governor=None)
-    assert modal_analysis(case).min_damping >= 0.088 - 1e-4
+    assert modal_analysis(case).min_damping >= damping - 1e-4
 
 
 @pytest.fixture(scope="module")

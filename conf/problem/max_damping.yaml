@@ -1,0 +1,2 @@
+defaults:
+  - /schema/problem/max_damping@_here_

@@ -1,0 +1,116 @@
+"""Verification as the loop's examiner: of a dispatch's own states, and then of each outage."""
+
+from collections.abc import Collection, Hashable, Sequence
+from dataclasses import dataclass, field, replace
+
+from solvers.answers.attempt import Attempt
+from solvers.answers.verify import verify
+from solvers.grid.outages import Outage
+from solvers.optimisation.demands import Finding
+from solvers.optimisation.method import Solution
+from solvers.optimisation.problem import Problem
+from solvers.requirements.has_modes import HasModes, distance_to
+from solvers.security.checker import Checker
+from solvers.security.checks import OutageCheck, findings_of, ranked
+from solvers.security.survey import Survey
+from solvers.stability.criterion import BINDING, Criterion
+from solvers.support.progress import Step
+from solvers.support.stopwatch import Stopwatch
+
+
+@dataclass
+class Examiner:
+    criterion: Criterion
+    """The intact grid's. The checker has that after an outage."""
+    checker: Checker
+    stopwatch: Stopwatch
+    outages: Sequence[Outage] = ()
+    accepts_estimates: bool = False
+    mends_impasses: bool = True
+    latest: Attempt | None = None
+    surveyed: Attempt | None = None
+    """The last whose outages were looked at."""
+    best_seen: dict[Outage, OutageCheck] = field(default_factory=dict)
+    """Of each outage that has failed."""
+    _survey: Survey | None = None
+
+    def eased(self, by: float) -> "Examiner":
+        """One with other limits, which still knows which outages stand worst."""
+        if not by:
+            return self
+        inquiry = self.checker.inquiry
+        checker = replace(self.checker, inquiry=replace(inquiry, criterion=inquiry.criterion.eased(by)))
+        survey = self._survey and replace(self._survey, checker=checker)
+        fresh = replace(self, latest=None, surveyed=None, best_seen={}, _survey=survey)
+        return replace(fresh, criterion=self.criterion.eased(by), checker=checker)
+
+    def posed(self, problem: Problem) -> Problem:
+        """The problem and its demands under these limits."""
+        problem, after = replace(problem, criterion=self.criterion), self.checker.inquiry.criterion
+        watches = [
+            replace(watch, criterion=after if watch.condition.event else problem.criterion_of(watch.state))
+            for watch in problem.watches
+        ]
+        return problem.demanding([*watches, *problem.fences])
+
+    def __call__(self, problem: Problem, solution: Solution, excused: Collection[Hashable]) -> list[Finding]:
+        if not (attempt := self.verified(problem, solution)).is_sound or not self.outages:
+            return self._own_findings(attempt)
+        survey, seen = self.survey_of(attempt, excused), self.best_seen
+        with self.stopwatch.step("outages"):
+            failing = survey.failing(excused)
+        seen.update(
+            {check.outage: check for check in failing if check.excess < seen.setdefault(check.outage, check).excess}
+        )
+        passing = [finding for check in survey.checks for finding in check.findings if not finding.fails]
+        return [check.findings[0] for check in failing] + passing
+
+    def verified(self, problem: Problem, solution: Solution) -> Attempt:
+        if not (self.latest and self.latest.solution is solution):
+            self.checker.report(Step("verifying"))
+            with self.stopwatch.step("verification"):
+                found = verify(problem, solution.z, self.checker.evaluator, self.checker.inquiry.eigensolver)
+            self.latest = Attempt(problem, solution, *found)
+        return self.latest
+
+    def survey_of(self, attempt: Attempt, excused: Collection[Hashable] = ()) -> Survey:
+        x = attempt.states[0].point.vector
+        if not self._survey:
+            self._survey = Survey(self.checker, self.outages, self.accepts_estimates, x, suspects=self.outages)
+        elif not (self.surveyed and (self._survey.x == x).all()):
+            self._survey = self._survey.at(x, excused)
+        self.surveyed = attempt
+        return self._survey
+
+    def with_outages(self, attempt: Attempt, excused: Collection[Hashable]) -> Attempt:
+        """With a check of every outage."""
+        if attempt.faults or not self.outages:
+            return attempt
+        survey = self.survey_of(attempt, excused)
+        with self.stopwatch.step("outages"):
+            survey.look_at(self.outages)
+            if attempt.is_sound or self.accepts_estimates:
+                survey.failing(excused)
+        checks = [_with_binding(check, attempt) for check in survey.checks]
+        return replace(attempt, outages=ranked(checks, self.checker.inquiry.criterion))
+
+    def _own_findings(self, attempt: Attempt) -> list[Finding]:
+        return [
+            finding
+            for k, state in enumerate([] if attempt.faults else attempt.states)
+            if self.mends_impasses or not state.stability.impasse
+            for finding in findings_of(attempt.problem.own(k), state.stability)
+            if finding.fails
+        ]
+
+
+def _with_binding(check: OutageCheck, attempt: Attempt) -> OutageCheck:
+    case, point = attempt.problem.case, attempt.states[0].point
+    fences = [fence for fence in attempt.problem.fences if fence.condition.event == check.outage and check.secure]
+    for condition in (fence.condition for fence in fences if fence.excess(point.vector) > BINDING):
+        if edge := HasModes().edge(case, condition, point.vector):
+            return replace(check, binding=True, binding_reason=distance_to(edge, case, point), state=condition.name)
+    is_watched = any(watch.condition.event for watch in attempt.problem.watches) or attempt.problem.fences
+    if check.secure and check.excess > BINDING and is_watched:
+        return replace(check, binding=True, binding_reason=f"its mode at {check.mode} is at the limit")
+    return check

@@ -1,0 +1,152 @@
+"""What follows a first answer that falls short or lies far away: the search for more damping, and for less cost."""
+
+import math
+from collections import Counter
+from collections.abc import Hashable
+from contextlib import suppress
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from solvers.answers.attempt import Attempt
+from solvers.answers.diagnosis import limiting_mode
+from solvers.answers.verify import worst_figures
+from solvers.errors import NumericalError
+from solvers.optimisation.expansion import move_sizes
+from solvers.optimisation.method import Solution
+from solvers.optimisation.monitor import FEASIBLE
+from solvers.running.examiner import Examiner
+from solvers.running.loop import Round
+from solvers.running.rounds import Rounds
+from solvers.stability.criterion import TOLERANCE
+from solvers.stability.modes import MOST_VIOLATED
+from solvers.support.arrays import Floats
+
+FIRST_STEP = 0.12
+"""By which the limits are tightened, in 1/s: two points of damping. Each step that is met doubles it."""
+MOST_STEPS = 12
+FAR, CROWD, DEAR = 0.5, 3, 0.005
+"""An answer may have a better valley if a unit has moved by this share of its size, and the objective by this share."""
+MOST_DAMPED = "no dispatch that it found has more damping than this one"
+APERIODIC = 0.99
+Excused = dict[Hashable, Floats]
+
+
+@dataclass
+class Further:
+    rounds: Rounds
+    examiner: Examiner
+    effort: float = 1.0
+    has_stepped: bool = False
+
+    def more_damped(self, attempt: Attempt) -> Attempt:
+        """One that meets the limits or, failing that, the one that comes nearest. A secure attempt is left as it is."""
+        excused = _stateless(attempt)
+        lacks_damping = not attempt.is_sound or any(not c.secure and c.outage not in excused for c in attempt.outages)
+        if attempt.faults or attempt.pinned or not lacks_damping:
+            return attempt
+        excess = _excess(attempt)
+        ends = self._by_steps(attempt.solution.z, excess if math.isfinite(excess) else 0, 0, excused)
+        best = min((self._judged(self.examiner, end, attempt, excused) for _, end in ends), key=_standing)
+        if not best.is_secure:
+            best = replace(best, solution=Solution(best.solution.z, "infeasible", 0, MOST_DAMPED), is_most_damped=True)
+        return best if _standing(best) < _standing(attempt, 2 * math.pi * TOLERANCE) else attempt
+
+    def most_damped(self, attempt: Attempt) -> Attempt:
+        """Beyond the limit that a secure attempt meets. It is judged by the limit that it reaches."""
+        if (damping := _damping(attempt)) > APERIODIC:
+            return attempt
+        criterion = self.examiner.criterion
+        examiner, end = self._by_steps(
+            attempt.solution.z, criterion.ease_to(damping), criterion.ease_to(APERIODIC), {}
+        )[0]
+        found = self._judged(examiner, end, attempt, {})
+        return found if found.is_secure and _damping(found) > damping else attempt
+
+    def _by_steps(self, z: Floats, ease: float, least: float, excused: Excused) -> list[tuple[Examiner, Solution]]:
+        """Tighten the limits from an `ease` that `z` meets, down to the `least`. At a step that fails, ease them to
+        what it reached. Returns the last answer that met its limits, and the last of all if that is another.
+        """
+        self.rounds.context.seeks_cheaper = False
+        self.has_stepped = True
+        step, has_failed, met = FIRST_STEP, False, []
+        ease = max(ease - step, least)
+        for _ in range(MOST_STEPS):
+            examiner = self.examiner.eased(ease)
+            last = self._meet(examiner, z, excused)
+            z, ends = last.solution.z, [(examiner, last.solution)]
+            if last.is_met and (has_failed or ease == least):
+                return ends
+            if last.is_met:
+                met, step = ends, 2 * step
+                ease = max(ease - step, least)
+            elif (shortfall := self._shortfall(z)) > FEASIBLE:
+                ease, has_failed = ease + shortfall + 10 * FEASIBLE, True
+            else:
+                break
+        return ends if last.is_met else met + ends
+
+    def cheaper(self, attempt: Attempt) -> Attempt:
+        problem, z, plain = attempt.problem, attempt.solution.z, self.rounds.context.plain()
+        objective = problem.evaluate(z)[0]
+        pg, solution = problem.states[0].pg, attempt.solution
+        is_far = (abs(z - plain.z)[pg] > FAR * np.maximum(move_sizes(problem), abs(plain.z))[pg]).any()
+        binding = Counter(cut.watch for cut in solution.binding)
+        is_crowded = solution.multipliers is None or max(binding.values(), default=0) >= CROWD
+        is_dear = objective - plain.objective > DEAR * abs(plain.objective)
+        if not (is_dear and (is_far or is_crowded)) and (solution.multipliers is not None or not self.has_stepped):
+            return attempt
+        self.rounds.context.seeks_cheaper = True
+        last = self._meet(self.examiner, z, {})
+        if not last.is_met or problem.evaluate(last.solution.z)[0] >= objective:
+            return attempt
+        found = self._judged(self.examiner, last.solution, attempt, {})
+        return found if found.is_secure else attempt
+
+    def _meet(self, examiner: Examiner, start: Floats, excused: Excused) -> Round:
+        rounds, context = self.rounds, self.rounds.context
+        loop = rounds.loop.insisting(examiner.posed(rounds.loop.problem), excused)
+        context.keeps_valley, context.effort = True, self.effort
+        last = loop.meet(examiner, start=start)
+        rounds.loop.problem = self.examiner.posed(loop.problem)
+        self.effort, context.effort = context.effort, 0
+        return last
+
+    def _shortfall(self, z: Floats) -> float:
+        """Of the limits that can be eased, among the present demands."""
+        with suppress(NumericalError):
+            constraints = self.rounds.context.monitor.read(z, MOST_VIOLATED).constraints
+            return max((constraint.value for constraint in constraints if constraint.is_stated), default=0)
+        return 0
+
+    def _judged(self, examiner: Examiner, solution: Solution, earlier: Attempt, excused: Excused) -> Attempt:
+        """With what the earlier attempt knows of each outage."""
+        known = {check.outage: check for check in earlier.outages}
+        found = examiner.with_outages(examiner.verified(examiner.posed(self.rounds.loop.problem), solution), excused)
+        checks = [replace(check, before=known[check.outage].before) for check in found.outages]
+        failed = [check for check in earlier.outages if not check.secure and earlier.is_sound and not found.is_secure]
+        given_up = {check.outage: earlier.given_up.get(check.outage, check) for check in failed}
+        return replace(found, outages=checks, given_up=given_up, intact_objective=earlier.intact_objective)
+
+
+def _stateless(attempt: Attempt) -> Excused:
+    """The outages that had no modes at any dispatch, so that no damping can be asked of them."""
+    checks = [attempt.given_up.get(check.outage, check) for check in attempt.outages if check.excess == math.inf]
+    return {check.outage: attempt.solution.z for check in checks if check.excess == math.inf}
+
+
+def _excess(attempt: Attempt) -> float:
+    """That of the worst mode in any state that has modes."""
+    limiting = limiting_mode(attempt.states, attempt.outages)
+    return limiting.excess if limiting else math.inf
+
+
+def _damping(attempt: Attempt) -> float:
+    damping = worst_figures(attempt.states, attempt.outages)[1]
+    return 1.0 if damping is None else damping
+
+
+def _standing(attempt: Attempt, allowance: float = 0) -> tuple[bool, int, bool, float]:
+    """Less is better."""
+    flaws = sum(bool(s.stability.flaw) for s in attempt.states) + sum(c.excess == math.inf for c in attempt.outages)
+    return bool(attempt.faults), flaws, not attempt.is_secure, _excess(attempt) - allowance
