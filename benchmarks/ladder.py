@@ -33,7 +33,9 @@ class Ladder:
         """A limit between two rows must cost no more than the tighter one."""
         for low, high in pairwise(self.best):
             yield low, self.best[low]
-            yield from ((round(low + (high - low) * k / (BETWEEN + 1), 6), self.best[high]) for k in range(1, BETWEEN + 1))
+            yield from (
+                (round(low + (high - low) * k / (BETWEEN + 1), 6), self.best[high]) for k in range(1, BETWEEN + 1)
+            )
         yield max(self.best.items())
 
 
@@ -111,7 +113,9 @@ if __name__ == "__main__":
     parser.add_argument("--only", nargs="+", choices=list(LADDERS), default=list(LADDERS))
     parser.add_argument("--climb", help=argparse.SUPPRESS)
     given = parser.parse_args()
-    chosen = [name for name in given.only if "/" not in LADDERS[name].grid or (given.data / LADDERS[name].grid).exists()]
+    chosen = [
+        name for name in given.only if "/" not in LADDERS[name].grid or (given.data / LADDERS[name].grid).exists()
+    ]
     if given.climb:
         print(json.dumps(list(climb(LADDERS[given.climb], given.data))))
     elif given.kernels:

@@ -5,7 +5,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-__all__ = ["load_study", "run_study"]
+__all__ = ["frontier", "load_study", "run_study"]
 
 
 def run_study(overrides: Sequence[str], *, config_dir: str | PathLike[str] | None = None) -> list[dict[str, Any]]:
@@ -15,6 +15,14 @@ def run_study(overrides: Sequence[str], *, config_dir: str | PathLike[str] | Non
 
     sweep = compose_sweep(overrides, multirun=True, config_dir=Path(config_dir) if config_dir else None)
     return load_study(run_sweep(sweep).folder)
+
+
+def frontier(overrides: Sequence[str], *, config_dir: str | PathLike[str] | None = None) -> dict[str, Any]:
+    """Do what `sssopf frontier` does with these overrides, and return frontier.json."""
+    from orchestrator.commands.frontier import draw_frontier
+    from orchestrator.configuring.sweep import compose_sweep
+
+    return draw_frontier(compose_sweep(overrides, multirun=True, config_dir=Path(config_dir) if config_dir else None))
 
 
 def load_study(folder: str | PathLike[str]) -> list[dict[str, Any]]:

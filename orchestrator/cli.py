@@ -19,6 +19,7 @@ SOLVED, NOT_SOLVED, BAD_INPUT, INTERRUPTED = 0, 1, 2, 130
 _RESUME = "Finished runs are kept: run the same command to resume."
 _CONFIGURED = {
     "run": "solve one config or a sweep, e.g. case=ne39 stability.abscissa=-0.2, or study=quickstart",
+    "frontier": "cost against damping, from the plain optimum to the most that can be reached",
     "modes": "modal analysis at the case's own power flow",
     "screen": "N-1 loading margins and critical modes",
 }
@@ -141,6 +142,10 @@ def _configured(given: argparse.Namespace, options: list[str]) -> bool:
         from orchestrator.commands.run import run_sweep
 
         return all(summary.solved for summary in run_sweep(sweep).summaries)
+    if given.verb == "frontier":
+        from orchestrator.commands.frontier import draw_frontier
+
+        return bool(draw_frontier(sweep)["points"])
     if given.verb == "screen":
         from orchestrator.commands.screen import screen_outages
 

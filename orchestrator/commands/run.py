@@ -1,5 +1,6 @@
 """`sssopf run`: solve what the folder does not hold yet, then summarise, report and track the whole study."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -26,23 +27,28 @@ class Outcome:
 
 
 def run_sweep(sweep: Sweep) -> Outcome:
-    study = _Study(sweep)
+    study = Study(sweep, _as_stored(plan(sweep), sweep, Store(sweep.folder)))
     with study.store.locked():
         return study.run()
 
 
-class _Study:
-    def __init__(self, sweep: Sweep) -> None:
+class Study:
+    def __init__(self, sweep: Sweep, runs: list[Run], files: Sequence[Path] = ()) -> None:
+        """`files` are the study's own, which its caller has written."""
         self.sweep, self.executor_config, self.tracking_config = sweep, sweep.executor, sweep.tracking
         self.store, self.stopwatch = Store(sweep.folder), Stopwatch()
-        self.runs = _as_stored(plan(sweep), sweep, self.store)
+        self.runs, self.files = runs, files
         self.name = sweep.name
         self.summaries: dict[str, Summary] = {}
 
+    @property
+    def outputs(self) -> list[Path]:
+        names = ["study.json", "summary.csv", "statistics.csv"]
+        names += ["folder.json"] * self.tracking_config.enabled + ["report.html"] * self.sweep.shared["report"]
+        return [self.store.folder / name for name in names]
+
     def run(self) -> Outcome:
-        outputs = ["study.json", "summary.csv", "statistics.csv"]
-        outputs += ["folder.json"] * self.tracking_config.enabled + ["report.html"] * self.sweep.shared["report"]
-        require_replaceable(self.store.folder / name for name in outputs)
+        require_replaceable(self.outputs)
         for run in self.runs:
             # A failure may have been the machine's, so it is tried again.
             if (result := self.store.read_result(run.entry.key)) and result["status"] != "failed":
@@ -58,7 +64,7 @@ class _Study:
             self.solve(tracker, params)
             summaries = [self.summaries.get(run.entry.key) or Summary.of(run.entry, None) for run in self.runs]
             groups = groups_of(summaries)
-            files = self.write_summary(summaries, groups)
+            files = [*self.write_summary(summaries, groups), *self.files]
             solved = sum(summary.solved for summary in summaries)
             with self.stopwatch.step("tracking"):
                 status = f"{solved} of {len(summaries)} solved"
@@ -67,7 +73,7 @@ class _Study:
 
     def solve(self, tracker: Tracker, params: Record) -> None:
         waiting = [run for run in self.runs if run.entry.key not in self.summaries]
-        if self.summaries:
+        if self.summaries and not self.files:
             console.say(f"Resuming: {len(self.summaries)} of {len(self.runs)} runs are finished already.")
         with (
             choose_executor(self.executor_config, [run.task for run in waiting]) as executor,
@@ -120,7 +126,7 @@ def _as_stored(runs: list[Run], sweep: Sweep, store: Store) -> list[Run]:
     def as_stored(run: Run) -> Run:
         if (config := drifted[id(run.config)]) is None or store.read_result(run.entry.key):
             return run
-        key = run_key(config, run.case)
+        key = run_key(config, run.case, run.start)
         return replace(run, entry=replace(run.entry, key=key), config=config) if store.read_result(key) else run
 
     return [as_stored(run) for run in runs]

@@ -26,8 +26,8 @@ SAME, AS_GOOD = 1e-6, 1e-4
 def repeat_run(path: Path) -> bool:
     """Solve again from the folder's own copy of the case, and say how the answer compares."""
     folder, stored, case = read_run(path)
-    run = Run(Entry(stored["key"], {}), config_of(stored), case, stored["provenance"]["data"])
-    again = run.record(attempt(solve_config, case, run.config, InProcess(), None))
+    run = Run(Entry(stored["key"], {}), config_of(stored), case, stored["provenance"]["data"], stored.get("start"))
+    again = run.record(attempt(solve_config, case, run.task.item, InProcess(), None))
     raise_if_interrupted()
     write_json(folder / "repeat.json", again)
     then = stored["provenance"]["versions"]

@@ -17,7 +17,7 @@ from hydra.errors import HydraException
 from solvers.errors import InputError
 
 MAX_RUNS = 100_000
-INPUT_FILES = ("case.network", "case.dynamics", "case.costs")
+INPUT_FILES = ("case.network", "case.dynamics", "case.costs", "start")
 _TEXTS = ("out", "name", "hydra.run.dir", "hydra.sweep.dir", "tracking.uri", "tracking.experiment")
 _BETWEEN_COMMAS = re.compile(
     r"""\s*(['"])(?:\\.|(?!\1).)*\1\s*(?=,|$)  # in quotes

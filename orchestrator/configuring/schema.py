@@ -6,6 +6,7 @@ from typing import Any, TypeVar
 from hydra.core.config_store import ConfigStore
 from omegaconf import MISSING
 
+from solvers.answers.result import start_for
 from solvers.errors import InputError
 from solvers.files.load import bundled_cases, load_case
 from solvers.files.outage_list import read_outage_names
@@ -15,14 +16,14 @@ from solvers.problems.catalogue import PROBLEMS
 from solvers.problems.settings import ProblemSettings
 from solvers.running.job import Job
 from solvers.security.settings import Security
-from solvers.stability.criterion import Criterion, band_of
+from solvers.stability.criterion import Criterion
 from solvers.support.settings import Settings, choice, setting
 
 Resolved = dict[str, Any]
 Section = TypeVar("Section")
 
 CHOICES: dict[str, dict[str, Any]] = {"problem": PROBLEMS, "method": METHODS}
-RUN_KEYS = ("case", "problem", "method", "stability", "seed", "eigensolver")
+RUN_KEYS = ("case", "problem", "method", "stability", "seed", "eigensolver", "start", "starts")
 """The keys that decide a run's answer. The others say where a study runs and is kept."""
 
 
@@ -89,6 +90,8 @@ class Config:
     stability: StabilityConfig = field(default_factory=StabilityConfig)
     seed: int = 0
     eigensolver: str = "auto"
+    start: str | None = None
+    starts: int = 1
     executor: ExecutorConfig = field(default_factory=ExecutorConfig)
     tracking: TrackingConfig = field(default_factory=TrackingConfig)
     name: str | None = None
@@ -125,7 +128,7 @@ def problem_of(config: Resolved) -> ProblemSettings:
 
 def criterion_of(config: Resolved) -> Criterion:
     stability = build(StabilityConfig, config["stability"], "stability.")
-    return Criterion(stability.abscissa, stability.damping, band_of(stability.band))
+    return Criterion.asked(stability.abscissa, stability.damping, stability.band)
 
 
 def security_of(config: Resolved) -> Security:
@@ -140,7 +143,8 @@ def name_outages(config: Resolved) -> None:
         config["stability"] = {**config["stability"], "outages": names}
 
 
-def job_of(config: Resolved, case: Case) -> Job:
+def job_of(config: Resolved, case: Case, start: Resolved | None = None) -> Job:
+    """`start` is the dispatch of the run that the config names as such."""
     method = _named(METHODS, config, "method")
     return Job(
         case,
@@ -150,4 +154,6 @@ def job_of(config: Resolved, case: Case) -> Job:
         config["seed"],
         config["eigensolver"],
         security_of(config),
+        start_for(case, start, f"start={config['start']}") if start else None,
+        config.get("starts", 1),
     )

@@ -16,6 +16,7 @@ _FURTHER = {
 def answers(result: Record) -> dict[str, str]:
     """By question, less those that do not apply."""
     found = {
+        "How much damping can be had?": _most_damping(result),
         "What does stability cost?": _cost(result),
         "Which units move?": _moves(result),
         "What is curtailed?": ""
@@ -24,8 +25,15 @@ def answers(result: Record) -> dict[str, str]:
         "Which mode is worst?": _mode(result),
         "Which outages bind?": _outages(result),
         "What would more cost?": _further(result),
+        "Are there other optima?": _optima(result),
     }
     return {question: answer for question, answer in found.items() if answer}
+
+
+def _most_damping(result: Record) -> str:
+    if result["config"]["problem"]["name"] != "max_damping" or result["status"] != "solved":
+        return ""
+    return f"{result['objective']:.2%}, whatever it costs. sssopf frontier shows what each point of it does."
 
 
 def _cost(result: Record) -> str:
@@ -103,8 +111,16 @@ def _binding(row: Record) -> str:
     return f"{row['outage']} ({row['state']}" + f": {reason}" * ("would leave" in reason) + ")"
 
 
+def _optima(result: Record) -> str:
+    if not (optima := result.get("optima")):
+        return ""
+    found = f"{optima[0]['starts']} of {result['config']['starts']} starts ended at this one."
+    others = [f"{each['objective']:z,.6g} {result['unit']} ({each['distance_mw']:,.0f} MW away)" for each in optima[1:]]
+    return f"{len(others)} more: {some(others, 3)}. {found}" if others else f"None was seen. {found}"
+
+
 def _further(result: Record) -> str:
-    if result["status"] != "solved" or findings.is_free(result) or not result["plain"]:
+    if result["status"] != "solved" or findings.is_free(result) or findings.stability_cost(result) is None:
         return ""
     if not (prices := result["stability_prices"]):
         return "The method gave no price here; sweep the margin to see."

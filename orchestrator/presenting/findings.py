@@ -11,7 +11,7 @@ HEADLINE = (
 )
 STILL = 0.005
 """In MW or Mvar: a smaller move rounds to none."""
-_MAXIMISED = ("welfare", "expected_security")
+_MAXIMISED = ("welfare", "expected_security", "max_damping")
 _LIMITS = ("abscissa", "damping", "outage_damping")
 
 

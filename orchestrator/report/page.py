@@ -5,6 +5,7 @@ from pathlib import Path
 
 import jinja2
 
+from orchestrator.report.frontier_section import frontier_section
 from orchestrator.report.run_section import modes_section, screening_section
 from orchestrator.report.study_sections import Study
 from orchestrator.storing.own_files import is_replaceable, require_replaceable, write_bytes
@@ -25,7 +26,8 @@ def write_report(folder: Path) -> list[Path]:
             path.unlink()
     study, others = Study(folder) if has_study else None, [record for record in (modes, screening) if record]
     summaries = study.summaries if study else []
-    first = study.for_planners() if study else []
+    curve = frontier_section(folder, [summary.entry.key for summary in summaries])
+    first = study.for_planners(curve) if study else []
     first += [modes_section(folder, modes)] if modes else []
     first += [screening_section(folder, screening)] if screening else []
     caveats = [text for summary in summaries for text in summary.notes + summary.warnings]

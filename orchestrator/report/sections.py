@@ -44,6 +44,7 @@ class Section:
     answers: dict[str, str] = field(default_factory=dict)
     tables: list[Table] = field(default_factory=list)
     images: list[Image] = field(default_factory=list)
+    images_first: bool = False
 
     def __bool__(self) -> bool:
         return bool(self.answers or self.images or any(table.rows for table in self.tables))

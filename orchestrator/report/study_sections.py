@@ -46,8 +46,8 @@ class Study:
                         self.histories[group].append(result["history"])
         self.groups = groups_of(self.summaries)
 
-    def for_planners(self) -> list[Section]:
-        sections = [self._costs()] if len(self.groups) > 1 else []
+    def for_planners(self, frontier: Section | None) -> list[Section]:
+        sections = [frontier] if frontier else [self._costs()] if len(self.groups) > 1 else []
         for summary in self._examples():
             if result := self.store.read_result(summary.entry.key):
                 sections.append(run_section(self.folder, summary.full_name, result))

@@ -1,9 +1,11 @@
 """A sweep's runs: checked before anything starts, solved on a worker, and recorded by the driver."""
 
 import json
+import os
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 from orchestrator.configuring.passwords import shareable
@@ -12,18 +14,23 @@ from orchestrator.configuring.sweep import Sweep
 from orchestrator.executors.tasks import Failure, Task
 from orchestrator.storing import provenance
 from orchestrator.storing.corrections import corrections, is_overturned
-from orchestrator.storing.store import FORMAT, Entry, Record, Store
+from orchestrator.storing.store import FORMAT, Entry, Record, Store, read_run
 from solvers.answers.result import labels
+from solvers.errors import InputError
 from solvers.evaluator import Evaluator
 from solvers.grid.case import Case
-from solvers.running.pipeline import run_job
+from solvers.running.starts import run_job
 
 SHARED_FROM_BUSES = 5000
 SECONDS_PER_OUTAGE_AND_BUS = 1e-3
+FAR_START = 5
+"""A search from a random start takes about so many times as long."""
+_DISPATCH = ("pg_mw", "qg_mvar", "vm_pu", "va_deg", "pd_mw", "qd_mvar")
 _NO_ANSWER: Record = {
     **dict.fromkeys(("objective", "unit", "abscissa", "min_damping", "iterations", "seconds")),
     **dict.fromkeys(("stability_prices", "limiting_mode", "plain", "screening", "limiting_outage")),
     **dict.fromkeys(("intact_objective", "security_cost", "curtailed_mw", "eigensolver")),
+    "optima": [],
     "outages": [],
     "outages_left_out": [],
     "seconds_by_step": {},
@@ -39,6 +46,8 @@ class Run:
     config: Resolved
     case: Case
     data_hashes: dict[str, str]
+    start: Record | None = None
+    """As much of the run that it starts from as it needs, since that may move or lie on another machine."""
 
     @property
     def task(self) -> Task:
@@ -48,10 +57,9 @@ class Run:
         sampling = constrained and self.config["method"].get("samples", 0) > 0
         many_states = self.config["problem"]["name"] in ("redispatch", "expected_security")
         per_bus = 0.1 if sampling else 0.06 if many_states else 0.015 if constrained else 0.001
-        divisible = sampling or many_states or outages > 1 or buses >= SHARED_FROM_BUSES
-        return Task(
-            solve_config, self.case, self.config, (per_bus + SECONDS_PER_OUTAGE_AND_BUS * outages) * buses, divisible
-        )
+        divisible = sampling or many_states or outages > 1 or buses >= SHARED_FROM_BUSES or job.starts > 1
+        seconds = (per_bus + SECONDS_PER_OUTAGE_AND_BUS * outages) * buses * (1 + FAR_START * (job.starts - 1))
+        return Task(solve_config, self.case, (self.config, self.start), seconds, divisible)
 
     def record(self, answer: Record | Failure) -> Record:
         """The content of result.json."""
@@ -67,7 +75,7 @@ class Run:
             "finished": finished,
         }
         head = {"format": FORMAT, "key": self.entry.key, "case": self.case.name}
-        return {**head, **answer, "config": shareable(self.config), "provenance": origin}
+        return {**head, **answer, "start": self.start, "config": shareable(self.config), "provenance": origin}
 
 
 def plan(sweep: Sweep) -> list[Run]:
@@ -81,17 +89,27 @@ def plan(sweep: Sweep) -> list[Run]:
             case = build(CaseConfig, config["case"], "case.").load()
             cases[source] = case, provenance.data_hashes(config, case)
         case, hashes = cases[source]
-        if (alike := provenance.run_key({**config, "seed": config["seed"] < 0}, case)) not in checked:
-            job_of(config, case).check()
+        start = _start_at(config["start"]) if config["start"] else None
+        if (alike := provenance.run_key({**config, "seed": config["seed"] < 0}, case, start)) not in checked:
+            job_of(config, case, start).check()
             checked.add(alike)
-        key = _key(config, case, Store(sweep.folder))
-        runs.setdefault(key, Run(Entry(key, variant.varied), config, case, hashes))
+        key = _key(config, case, start, Store(sweep.folder))
+        runs.setdefault(key, Run(Entry(key, variant.varied), config, case, hashes, start))
     return list(runs.values())
 
 
-def _key(config: Resolved, case: Case, store: Store) -> str:
+def _start_at(path: str) -> Record:
+    try:
+        result = read_run(Path(os.path.expanduser(path)))[1]
+    except InputError as error:
+        raise InputError(f"start: {error}") from error
+    states = [{name: state[name] for name in _DISPATCH} for state in result["states"][:1]]
+    return {name: result[name] for name in ("key", "status", "buses", "generators")} | {"states": states}
+
+
+def _key(config: Resolved, case: Case, start: Record | None, store: Store) -> str:
     """An answer that has been corrected is stored beside the old one."""
-    key = provenance.run_key(config, case)
+    key = provenance.run_key(config, case, start)
     if changes := corrections(case, problem_of(config)):
         return provenance.digest(" ".join([key, *changes]))
     if (stored := store.read_result(key)) and is_overturned(stored, job_of(config, case)):
@@ -99,5 +117,7 @@ def _key(config: Resolved, case: Case, store: Store) -> str:
     return key
 
 
-def solve_config(case: Case, config: Resolved, evaluator: Evaluator, progress: Callable[[Any], None] | None) -> Record:
-    return run_job(job_of(config, case), evaluator, progress, progress).to_dict()
+def solve_config(
+    case: Case, item: tuple[Resolved, Record | None], evaluator: Evaluator, progress: Callable[[Any], None] | None
+) -> Record:
+    return run_job(job_of(item[0], case, item[1]), evaluator, progress, progress).to_dict()

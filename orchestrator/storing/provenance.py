@@ -23,8 +23,11 @@ _SHOWN_IN_CASE = ("speed_in_torque", "limits", "reactive_sharing")
 """Keys whose effect, if they have any, reaches a run's key through the case or its corrections."""
 
 
-def run_key(config: Resolved, case: Case) -> str:
-    deciding = {key: config[key] for key in RUN_KEYS}
+def run_key(config: Resolved, case: Case, start: Resolved | None = None) -> str:
+    """A start counts by its dispatch, and not by where that is kept."""
+    deciding = {key: config[key] for key in RUN_KEYS if key not in ("start", "starts")}
+    if start or config.get("starts", 1) != 1:
+        deciding["starts"] = config["starts"], start and start["states"]
     deciding["case"] = {key: value for key, value in config["case"].items() if key not in _SHOWN_IN_CASE}
     # Later keys are left out where they say what runs did before there was such a key.
     unsaid = {key: value for key, value in vars(StabilityConfig()).items() if key not in ("abscissa", "damping")}
