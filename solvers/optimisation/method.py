@@ -14,6 +14,7 @@ from solvers.support.stopwatch import Stopwatch
 
 Outcome = Literal["converged", "infeasible", "not_converged"]
 NO_BETTER_NEARBY = "no nearby dispatch does better"
+DEAR = 0.005
 
 
 @dataclass(frozen=True)
@@ -53,6 +54,11 @@ class Context:
         objective = reading.damping if problem.unit == RATIO else problem.objective(reading.z)
         reduction = None if promised is None else promised * abs(problem.scale)
         self.report(Iteration(objective, reading.violation, reading.abscissa, reduction, radius))
+
+    def is_dear(self, z: Floats) -> bool:
+        """Whether another valley could be better by a share that matters. None is better than the plain optimum."""
+        least = self.plain().objective
+        return self.monitor.problem.evaluate(z)[0] - least > DEAR * abs(least)
 
     def plain(self) -> Answer:
         if "plain" not in self.answers:

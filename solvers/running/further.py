@@ -25,8 +25,8 @@ from solvers.support.arrays import Floats
 FIRST_STEP = 0.12
 """By which the limits are tightened, in 1/s: two points of damping. Each step that is met doubles it."""
 MOST_STEPS = 12
-FAR, CROWD, DEAR = 0.5, 3, 0.005
-"""An answer may have a better valley if a unit has moved by this share of its size, and the objective by this share."""
+FAR, CROWD = 0.5, 3
+"""There may be other valleys if a unit has moved by this share of its size, or so many modes of one state bind."""
 MOST_DAMPED = "no dispatch that it found has more damping than this one"
 APERIODIC = 0.99
 Excused = dict[Hashable, Floats]
@@ -37,7 +37,8 @@ class Further:
     rounds: Rounds
     examiner: Examiner
     effort: float = 1.0
-    has_stepped: bool = False
+    """What is left for other valleys, as a share of the method's allowance."""
+    _has_stepped: bool = False
 
     def more_damped(self, attempt: Attempt) -> Attempt:
         """One that meets the limits or, failing that, the one that comes nearest. A secure attempt is left as it is."""
@@ -68,7 +69,7 @@ class Further:
         what it reached. Returns the last answer that met its limits, and the last of all if that is another.
         """
         self.rounds.context.seeks_cheaper = False
-        self.has_stepped = True
+        self._has_stepped = True
         step, has_failed, met = FIRST_STEP, False, []
         ease = max(ease - step, least)
         for _ in range(MOST_STEPS):
@@ -87,21 +88,25 @@ class Further:
         return ends if last.is_met else met + ends
 
     def cheaper(self, attempt: Attempt) -> Attempt:
-        problem, z, plain = attempt.problem, attempt.solution.z, self.rounds.context.plain()
-        objective = problem.evaluate(z)[0]
-        pg, solution = problem.states[0].pg, attempt.solution
-        is_far = (abs(z - plain.z)[pg] > FAR * np.maximum(move_sizes(problem), abs(plain.z))[pg]).any()
-        binding = Counter(cut.watch for cut in solution.binding)
-        is_crowded = solution.multipliers is None or max(binding.values(), default=0) >= CROWD
-        is_dear = objective - plain.objective > DEAR * abs(plain.objective)
-        if not (is_dear and (is_far or is_crowded)) and (solution.multipliers is not None or not self.has_stepped):
+        """From another valley, if there may be one. An answer that the steps left unfinished is searched to its end."""
+        problem, z = attempt.problem, attempt.solution.z
+        if not self._may_have_rivals(attempt):
+            self.effort = 0
+        if self.effort <= 0 and not (self._has_stepped and attempt.solution.multipliers is None):
             return attempt
         self.rounds.context.seeks_cheaper = True
         last = self._meet(self.examiner, z, {})
-        if not last.is_met or problem.evaluate(last.solution.z)[0] >= objective:
+        if not last.is_met or problem.evaluate(last.solution.z)[0] >= problem.evaluate(z)[0]:
             return attempt
         found = self._judged(self.examiner, last.solution, attempt, {})
         return found if found.is_secure else attempt
+
+    def _may_have_rivals(self, attempt: Attempt) -> bool:
+        problem, solution, context = attempt.problem, attempt.solution, self.rounds.context
+        plain, binding = context.plain().z, Counter(cut.watch for cut in solution.binding)
+        is_far = abs(solution.z - plain) > FAR * np.maximum(move_sizes(problem), abs(plain))
+        is_crowded = solution.multipliers is None or max(binding.values(), default=0) >= CROWD
+        return context.is_dear(solution.z) and bool(is_crowded or is_far[problem.states[0].pg].any())
 
     def _meet(self, examiner: Examiner, start: Floats, excused: Excused) -> Round:
         rounds, context = self.rounds, self.rounds.context

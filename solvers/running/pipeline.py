@@ -178,6 +178,8 @@ class _Run:
         limiting, objective = limiting_mode(attempt.states, attempt.outages), problem.objective(solution.z)
         priced = status == "solved" and solution.multipliers is not None
         intact, apart = attempt.intact_objective, bool(job.security) and job.security.damping is not None
+        if intact is not None and status == "solved":
+            intact = (max if job.problem.maximises else min)(intact, objective)  # it is an answer to that too
         result = Result(
             case=problem.case,
             status=status,

@@ -29,7 +29,8 @@ def test_it_rises_from_the_plain_optimum_to_the_most_damping(drawn):
     assert last["damping"] == curve["max_damping"] > 0.126 and "12.69%" in shown
     assert all(a["damping"] < b["damping"] and a["objective"] <= b["objective"] for a, b in pairwise(points))
     low, high = max(pairwise(points), key=lambda step: step[1]["objective"] - step[0]["objective"])
-    assert low["damping"] < 0.1043 < high["damping"] < low["damping"] + 0.001 and high["binding_changes"]
+    assert low["damping"] < 0.1043 < high["damping"] < low["damping"] + 0.001
+    assert points[1]["binding_changes"] and [each["generator"] for each in high["binding"]] == ["2", "3"]
 
 
 def test_each_point_is_a_verified_and_tracked_run(drawn):

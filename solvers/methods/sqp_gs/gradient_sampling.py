@@ -76,8 +76,16 @@ class Result:
 
 
 class GradientSampling:
-    def __init__(self, program: NonsmoothProgram, settings: SamplingSettings, seed: int, stopwatch: Stopwatch) -> None:
-        self.program, self.settings, self.stopwatch = program, settings, stopwatch
+    def __init__(
+        self,
+        program: NonsmoothProgram,
+        settings: SamplingSettings,
+        seed: int,
+        stopwatch: Stopwatch,
+        reach: Floats | float = np.inf,
+    ) -> None:
+        """No step moves a variable by more than its `reach`."""
+        self.program, self.settings, self.stopwatch, self.reach = program, settings, stopwatch, reach
         self.random = np.random.default_rng(seed)
         self.radius, self.penalty, self.allowance = (settings.radius, settings.penalty, settings.violation_allowance)
         self.hessian = FactoredBfgs(len(program.lower), settings.memory, settings.hessian_scale)
@@ -139,7 +147,7 @@ class GradientSampling:
         points = at.x + offsets * (lengths / np.linalg.norm(offsets, axis=1))[:, None]
         bundles = np.array([at.rough.gradients, *at.rough.sampled_gradients(list(points))])
         room = program.constraint_lower - at.constraints, program.constraint_upper - at.constraints
-        steps = program.lower - at.x, program.upper - at.x
+        steps = np.maximum(program.lower - at.x, -self.reach), np.minimum(program.upper - at.x, self.reach)
         return Linearisation(*program.differentiate(at.x), *room, at.rough.values, bundles, *steps)
 
     def _direction(self, model: Linearisation) -> Direction | None:

@@ -1,7 +1,7 @@
 """Li et al.: SQP with gradient sampling, with each state's worst mode as one nonsmooth constraint."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from importlib import import_module
 from typing import TYPE_CHECKING
 
@@ -9,6 +9,7 @@ import numpy as np
 
 from solvers.errors import NumericalError
 from solvers.methods.sqp_gs.settings import SamplingSettings
+from solvers.optimisation.expansion import move_sizes
 from solvers.optimisation.method import NO_BETTER_NEARBY, Context, Iteration, Method, Solution, out_of_iterations
 from solvers.optimisation.monitor import Monitor, Reading
 from solvers.optimisation.pinned import pinned_mode
@@ -21,6 +22,8 @@ if TYPE_CHECKING:
     from solvers.methods.sqp_gs.gradient_sampling import Iterate, Rough
 
 FOLLOWED_MODES = 12
+SHORT_STEP = 0.1
+"""Of a unit's size. Q costs almost nothing, so a free step throws it far beyond where the samples were taken."""
 
 
 @dataclass(kw_only=True)
@@ -34,14 +37,25 @@ class SqpGs(SamplingSettings, Method):
         import_module("solvers.methods.sqp_gs.gradient_sampling")
 
     def solve(self, problem: Problem, context: Context) -> Solution:
+        """Long steps from the flat start leave the valley to chance, so with safeguards they are the second resort."""
+        has_start = context.start is not None or "given" in context.answers
+        from_flat = self.start == "flat" and not has_start and _is_a_fair_start(context, problem.flat_start)
+        if from_flat and not self.safeguards:
+            return self._search(problem, context, problem.flat_start, np.inf)
+        if isinstance(start := start_from_plain(problem, context, FOLLOWED_MODES), Solution):
+            is_unread = from_flat and start.outcome != "converged" and not start.binding and context.plain().solved
+            return self._search(problem, context, problem.flat_start, np.inf) if is_unread else start
+        near = self._search(problem, context, start[0].z, SHORT_STEP if self.safeguards else np.inf)
+        is_good = near.outcome == "converged" and not context.is_dear(near.z)
+        if is_good or not from_flat or near.iterations == self.max_iterations:
+            return near
+        far = self._search(problem, context, problem.flat_start, np.inf)
+        best = min(near, far, key=lambda each: (each.outcome != "converged", problem.evaluate(each.z)[0]))
+        return replace(best, iterations=near.iterations + far.iterations)
+
+    def _search(self, problem: Problem, context: Context, start: Floats, longest_step: float) -> Solution:
         from solvers.methods.sqp_gs.gradient_sampling import GradientSampling  # cvxpy takes a second to import
 
-        start = problem.flat_start
-        has_start = context.start is not None or "given" in context.answers
-        if self.start == "opf" or has_start or not _is_a_fair_start(context, start):
-            if isinstance(plain := start_from_plain(problem, context, FOLLOWED_MODES), Solution):
-                return plain
-            start = plain[0].z
         program = _FreeVariables(problem, context.monitor)
 
         def report(iterate: "Iterate", reduction: float, radius: float) -> None:
@@ -49,7 +63,10 @@ class SqpGs(SamplingSettings, Method):
             objective, abscissa = iterate.objective * problem.scale, iterate.rough.reading.abscissa
             context.report(Iteration(objective, iterate.infeasibility, abscissa, reduction, radius))
 
-        found = GradientSampling(program, self, context.seed, context.stopwatch).minimise(start[program.free], report)
+        reach = longest_step * move_sizes(problem)[program.free]
+        found = GradientSampling(program, self, context.seed, context.stopwatch, reach).minimise(
+            start[program.free], report
+        )
         if found is None:
             return Solution(start, "not_converged", 0, "the start has no linear model; try method.start=opf")
         z, rough = program.whole(found.iterate.x), found.iterate.rough

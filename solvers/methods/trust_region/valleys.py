@@ -81,6 +81,8 @@ class Valleys:
             self.search(end, FINALIST_STEPS)
             if self.steps >= most_steps or self._is_enough(self.best.end):
                 break
+        if (end := min(ends, key=lambda end: end.standing)).standing < self.best.end.standing:
+            self.search(end, FINALIST_STEPS)
 
     def _wander(self, start: Iterate, most_steps: float) -> list[Iterate]:
         """The ends of all climbs, best first."""
