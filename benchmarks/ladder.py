@@ -73,7 +73,7 @@ def misses(found: Record, best: float) -> bool:
 
 
 def compare(title: str, sides: dict[str, dict[str, str]], data: Path, names: list[str]) -> list[tuple[Record, ...]]:
-    """Each rung's answer in each side's environment. The sides of a ladder run at the same time."""
+    """Each rung's answer in each side's environment. A miss is in bold."""
     from common import table
 
     with ThreadPoolExecutor(os.cpu_count()) as pool:
@@ -96,13 +96,16 @@ def compare(title: str, sides: dict[str, dict[str, str]], data: Path, names: lis
     return answers
 
 
-def across_kernels(data: Path, names: list[str]) -> None:
+def kernels() -> dict[str, dict[str, str]]:
     flags = Path("/proc/cpuinfo").read_text().split()
-    sides = {kernel: {"OPENBLAS_CORETYPE": kernel} for kernel, flag in KERNELS.items() if flag in flags}
-    answers = compare("The ladder under each BLAS kernel", sides, data, names)
+    return {kernel: {"OPENBLAS_CORETYPE": kernel} for kernel, flag in KERNELS.items() if flag in flags}
+
+
+def agreement(answers: list[tuple[Record, ...]]) -> str:
     split = sum(len({found["status"] for found in each}) > 1 for each in answers)
     costs = [[found["objective"] for found in each] for each in answers]
-    print(f"\n{split} limits differ in status. Costs differ by at most {max(max(c) / min(c) - 1 for c in costs):.3%}.")
+    widest = max(max(each) / min(each) - 1 for each in costs)
+    return f"Between kernels, {split} limits differ in status, and costs by at most {widest:.3%}."
 
 
 if __name__ == "__main__":
@@ -118,8 +121,9 @@ if __name__ == "__main__":
     ]
     if given.climb:
         print(json.dumps(list(climb(LADDERS[given.climb], given.data))))
-    elif given.kernels:
-        across_kernels(given.data, chosen)
     else:
+        ours = kernels() if given.kernels else {"this release": {}}
         other = {given.against.name: {"PYTHONPATH": str(given.against.resolve())}} if given.against else {}
-        compare("The ladder of best known answers", {"this release": {}, **other}, given.data, chosen)
+        every = compare("The ladder of best known answers", ours | other, given.data, chosen)
+        if given.kernels:
+            print("", agreement([each[: len(ours)] for each in every]), sep="\n")

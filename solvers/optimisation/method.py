@@ -42,8 +42,8 @@ class Context:
     """Whether the start is worth staying near, as one that only passed an easier test is not."""
     effort: float = 0.0
     """What is left for a search of other valleys, as a share of the method's own allowance."""
-    seeks_cheaper: bool = False
-    """Whether that search goes on from a dispatch that meets the demands."""
+    seeks: Literal["answer", "damping", "savings"] = "answer"
+    """For `damping`, any dispatch that meets the demands will do. For `savings`, other valleys are tried even then."""
     answers: dict[str, Answer] = field(default_factory=dict)
     """Ipopt's, which later rounds share: the `plain` optimum, the `latest` to start warm from, and a `given` start."""
     fenceable: set[Watch] = field(default_factory=set)

@@ -159,12 +159,15 @@ def _better(kept: Candidate | None, new: Candidate) -> Candidate:
 class Monitor:
     """Reads the modes of a problem's watches through an evaluator."""
 
-    def __init__(self, problem: Problem, evaluator: Evaluator, eigensolver: str, stopwatch: Stopwatch) -> None:
+    def __init__(
+        self, problem: Problem, evaluator: Evaluator, eigensolver: str, stopwatch: Stopwatch, leaps: bool = False
+    ) -> None:
+        """A search that `leaps` meets modes that it was not following, so it sees all of them if it can."""
         self.problem, self.evaluator, self.eigensolver, self.stopwatch = problem, evaluator, eigensolver, stopwatch
         states, may_follow = linear_model(problem.case).n_states, eigensolver != "dense"
         sparse = is_sparse(eigensolver, states)
         self.follows_samples = may_follow and (sparse or states >= FOLLOW_SAMPLES_FROM)
-        self._follows_iterates = may_follow and (sparse or states >= FOLLOW_ITERATES_FROM)
+        self._follows_iterates = may_follow and (sparse or (states >= FOLLOW_ITERATES_FROM and not leaps))
         self.best: Candidate | None = None
         """The best point read that is within the problem's other limits."""
         self._best_whole: Candidate | None = None

@@ -29,7 +29,8 @@ def start_from_plain(problem: Problem, context: Context, modes: int) -> Solution
     if len(read) > 1 and start is plain and read[0][1].violation > FEASIBLE:
         del read[0]
     start, reading = min(read, key=lambda each: (max(each[1].violation, FEASIBLE), each[0].objective))
-    pinned = pinned_mode(reading)
+    # Far from the plain optimum, a mode that looks fixed may be the work of that dispatch.
+    pinned = None if context.keeps_valley else pinned_mode(reading)
     if not pinned and (reading.violation > FEASIBLE or start is not plain):
         return start, reading
     context.report_at(reading)

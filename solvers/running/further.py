@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Hashable
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from typing import Literal
 
 import numpy as np
 
@@ -68,13 +69,12 @@ class Further:
         """Tighten the limits from an `ease` that `z` meets, down to the `least`. At a step that fails, ease them to
         what it reached. Returns the last answer that met its limits, and the last of all if that is another.
         """
-        self.rounds.context.seeks_cheaper = False
         self._has_stepped = True
         step, has_failed, met = FIRST_STEP, False, []
         ease = max(ease - step, least)
         for _ in range(MOST_STEPS):
             examiner = self.examiner.eased(ease)
-            last = self._meet(examiner, z, excused)
+            last = self._meet(examiner, z, excused, "damping")
             z, ends = last.solution.z, [(examiner, last.solution)]
             if last.is_met and (has_failed or ease == least):
                 return ends
@@ -94,8 +94,7 @@ class Further:
             self.effort = 0
         if self.effort <= 0 and not (self._has_stepped and attempt.solution.multipliers is None):
             return attempt
-        self.rounds.context.seeks_cheaper = True
-        last = self._meet(self.examiner, z, {})
+        last = self._meet(self.examiner, z, {}, "savings")
         if not last.is_met or problem.evaluate(last.solution.z)[0] >= problem.evaluate(z)[0]:
             return attempt
         found = self._judged(self.examiner, last.solution, attempt, {})
@@ -108,13 +107,13 @@ class Further:
         is_crowded = solution.multipliers is None or max(binding.values(), default=0) >= CROWD
         return context.is_dear(solution.z) and bool(is_crowded or is_far[problem.states[0].pg].any())
 
-    def _meet(self, examiner: Examiner, start: Floats, excused: Excused) -> Round:
+    def _meet(self, examiner: Examiner, start: Floats, excused: Excused, seeks: Literal["damping", "savings"]) -> Round:
         rounds, context = self.rounds, self.rounds.context
         loop = rounds.loop.insisting(examiner.posed(rounds.loop.problem), excused)
-        context.keeps_valley, context.effort = True, self.effort
+        context.keeps_valley, context.effort, context.seeks = True, self.effort, seeks
         last = loop.meet(examiner, start=start)
         rounds.loop.problem = self.examiner.posed(loop.problem)
-        self.effort, context.effort = context.effort, 0
+        self.effort, context.effort, context.seeks = context.effort, 0, "answer"
         return last
 
     def _shortfall(self, z: Floats) -> float:

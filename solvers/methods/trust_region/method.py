@@ -31,11 +31,12 @@ class TrustRegion(SearchSettings, Method):
         if context.keeps_valley and first.violation > 3 * AIM:
             first = min(first, valleys.climbed(first), key=lambda iterate: iterate.standing)
         explores = context.effort > 0 and self.restarts > 0
-        valleys.search(first, FINALIST_STEPS if explores else self.max_iterations, context.keeps_valley)
+        is_brief = explores or context.seeks == "damping"
+        valleys.search(first, FINALIST_STEPS if is_brief else self.max_iterations, context.keeps_valley)
         if explores and not valleys.best.solution.wants_fence:
             allowed = self.restarts * ALLOWANCE / _cost_of_step(problem)
             valleys.explore(context.effort * allowed, self.restarts)
-            context.effort = 0 if context.seeks_cheaper else context.effort - valleys.steps / allowed
+            context.effort = 0 if context.seeks == "savings" else context.effort - valleys.steps / allowed
         context.answers["latest"] = valleys.best.end.answer
         return replace(valleys.best.solution, iterations=valleys.steps)
 

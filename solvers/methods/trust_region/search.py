@@ -57,7 +57,7 @@ class Search:
         self.price = min(price, LARGEST_PENALTY)
         self.penalty = max(self.price, LARGE_GRID_PENALTY if self.is_large else 1.0)
         self.tolerance = settings.tolerance * (LARGE_GRID_SLACK if self.is_large else 1)
-        self.missed_modes = self.losses = 0
+        self.missed_modes = self.losses = self.best_found_at = 0
         self.trail: list[Iterate] = []
         """The iterate before each step."""
 
@@ -78,7 +78,8 @@ class Search:
                 finish, step = self.land(), None
             if not self.widen_working_set(finish):
                 return self.solution(finish, step if finish is self.current else None, iteration)
-        finish = self.land()
+        self.widen_working_set(self.land())
+        finish = self.best
         solution = self.solution(finish, None, most_iterations)
         if most_iterations < self.settings.max_iterations:
             return solution
@@ -129,9 +130,11 @@ class Search:
         return self.penalty >= LARGEST_PENALTY and not self.helps(step) and (is_inside or is_wide)
 
     def has_stalled(self) -> bool:
-        """At stake are the violation, and what the limit adds to the plain optimum."""
+        """At stake are the violation, and what the limit adds to the plain optimum. Nor may it roam for long."""
         if len(self.trail) < PATIENCE:
             return False
+        if len(self.trail) - self.best_found_at > 4 * PATIENCE:
+            return True
         earlier, at_stake = self.trail[-PATIENCE], self.price * self.current.violation
         at_stake += (self.current.answer.objective - self.context.plain().objective) * PROGRESS
         return self.merit(earlier) - self.merit(self.current) <= PROGRESS * at_stake
@@ -164,7 +167,8 @@ class Search:
         self.binding, self.model.expansion.caution = step.binding, caution
         if trial and quality > ACCEPTED:
             self.move_to(trial)
-            self.best = min(self.best, trial, key=lambda iterate: iterate.standing)
+            if trial.standing < self.best.standing:
+                self.best, self.best_found_at = trial, len(self.trail)
 
     def judge(self, step: Step, promised: float) -> tuple[Iterate | None, float]:
         """The iterate at the step's end, and the share of the promise that it keeps."""
@@ -197,7 +201,7 @@ class Search:
             # The steps have led further astray than they began, so they are taken again with open eyes.
             whole, self.missed_modes, self.binding = self.anchor, 2, {}
         self.move_to(whole)
-        self.anchor = whole
+        self.anchor, self.best_found_at = whole, 0
         self.best, self.trail, self.box.radius = whole, [], max(self.box.radius, self.settings.radius / 4)
         return True
 

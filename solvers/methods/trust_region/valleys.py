@@ -72,7 +72,7 @@ class Valleys:
             if before.is_feasible and saved < WORTH_A_TURN * abs(before.answer.objective):
                 break
         if self.best.solution.advice and not self._is_enough(self.best.end):
-            self.search(self.found.pop(0).end, self.settings.max_iterations)
+            self.search(self.found.pop(0).end, max(int(most_steps - self.steps), FINALIST_STEPS))
 
     def _take_turn(self, start: Iterate, most_steps: float) -> None:
         ends = self._wander(start, most_steps - FINALIST_STEPS)
@@ -117,7 +117,7 @@ class Valleys:
                 yield Iterate(answer, self.context.monitor.read(answer.z, self.settings.modes))
 
     def _is_enough(self, iterate: Iterate) -> bool:
-        return iterate.is_feasible and not self.context.seeks_cheaper
+        return iterate.is_feasible and self.context.seeks == "damping"
 
     def _premium(self, iterate: Iterate) -> float:
         return max(iterate.answer.objective - self._plain.objective, 0)
