@@ -51,7 +51,7 @@ def _differ(was: Record, now: Record) -> bool:
 
 
 def what_binds(point: Record) -> str:
-    return some([_named(each) for each in point["binding"]], 3) if point["binding"] else "no oscillation"
+    return some([_named(each) for each in point["binding"]], 3) if point["binding"] else "none of the swings"
 
 
 def _named(binding: Record) -> str:

@@ -35,7 +35,7 @@ def frontier_section(folder: Path, keys: list[str]) -> Section | None:
 @styled
 def _curve(frontier: Record) -> Figure:
     figure, (axes,) = panels_of()
-    figure.set_size_inches(9, 4)
+    figure.set_size_inches(9, 4.4)
     points = frontier["points"]
     axes.plot([100 * p["damping"] for p in points], [p["objective"] for p in points], "o-", color=BLUE, markersize=4)
     for k, point in enumerate(point for point in points if point["binding_changes"]):
@@ -44,5 +44,5 @@ def _curve(frontier: Record) -> Figure:
         axes.annotate(str(k + 1), place, xytext=(-9, 7), textcoords="offset points")
     axes.set(xlabel="least damping (%)", ylabel=f"objective ({frontier['unit']})")
     if any(point["binding_changes"] for point in points):
-        figure.legend(loc="outside right upper", title="binds from here")
+        figure.legend(loc="outside lower center", title="binds from here")
     return figure

@@ -22,14 +22,12 @@ def unsecured(attempt: Attempt, criterion: Criterion, security: Security) -> lis
     if not failing:
         return []
     names, others = some([check.name for check in failing], MOST_LISTED), len(attempt.outages) - len(failing)
+    best = reached(criterion, worst_figures([], attempt.outages))
     if not attempt.is_sound:
-        return [f"Nor is it secure against {names}"]
+        return [f"Nor is it secure against {names}" + f": after the outages it has {best}" * bool(best)]
     lead = f"not secure: no dispatch was found that secures {names}"
     if attempt.is_most_damped:
-        best = reached(criterion, worst_figures([], attempt.outages))
-        lead = (
-            f"not secure: the most that was found after the outages is {best}. That dispatch falls short with {names}"
-        )
+        lead = f"not secure: the most that was found after the outages is {best}, which falls short with {names} out"
     elif others:
         lead += f", so this is the best for the other {others} outages" if others > 1 else ", but one secures the rest"
     # The search for the most damping spreads the shortfall, and the outages that were given up are its cause.

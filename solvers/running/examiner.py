@@ -110,7 +110,7 @@ def _with_binding(check: OutageCheck, attempt: Attempt) -> OutageCheck:
     for condition in (fence.condition for fence in fences if fence.excess(point.vector) > BINDING):
         if edge := HasModes().edge(case, condition, point.vector):
             return replace(check, binding=True, binding_reason=distance_to(edge, case, point), state=condition.name)
-    is_watched = any(watch.condition.event for watch in attempt.problem.watches) or attempt.problem.fences
+    is_watched = any(demand.condition.event for demand in attempt.problem.demands)
     if check.secure and check.excess > BINDING and is_watched:
         return replace(check, binding=True, binding_reason=f"its mode at {check.mode} is at the limit")
     return check

@@ -30,6 +30,7 @@ FAR, CROWD = 0.5, 3
 """There may be other valleys if a unit has moved by this share of its size, or so many modes of one state bind."""
 MOST_DAMPED = "no dispatch that it found has more damping than this one"
 APERIODIC = 0.99
+"""A damping that leaves nothing to gain."""
 Excused = dict[Hashable, Floats]
 
 
@@ -44,13 +45,14 @@ class Further:
     def more_damped(self, attempt: Attempt) -> Attempt:
         """One that meets the limits or, failing that, the one that comes nearest. A secure attempt is left as it is."""
         excused = _stateless(attempt)
-        lacks_damping = not attempt.is_sound or any(not c.secure and c.outage not in excused for c in attempt.outages)
-        if attempt.faults or attempt.pinned or not lacks_damping:
+        if attempt.faults or attempt.pinned or not _lacks_damping(attempt, excused):
             return attempt
         excess = _excess(attempt)
         ends = self._by_steps(attempt.solution.z, excess if math.isfinite(excess) else 0, 0, excused)
         best = min((self._judged(self.examiner, end, attempt, excused) for _, end in ends), key=_standing)
-        if not best.is_secure:
+        if _lacks_damping(best, excused):
+            if _damping(best) < 0 and not _passing(attempt) <= _passing(best):
+                return attempt  # a mode that grows more slowly is not worth a state that was secure
             best = replace(best, solution=Solution(best.solution.z, "infeasible", 0, MOST_DAMPED), is_most_damped=True)
         return best if _standing(best) < _standing(attempt, 2 * math.pi * TOLERANCE) else attempt
 
@@ -58,16 +60,15 @@ class Further:
         """Beyond the limit that a secure attempt meets. It is judged by the limit that it reaches."""
         if (damping := _damping(attempt)) > APERIODIC:
             return attempt
-        criterion = self.examiner.criterion
-        examiner, end = self._by_steps(
-            attempt.solution.z, criterion.ease_to(damping), criterion.ease_to(APERIODIC), {}
-        )[0]
+        ease, least = map(self.examiner.criterion.ease_to, (damping, APERIODIC))
+        examiner, end = self._by_steps(attempt.solution.z, ease, least, {})[0]
         found = self._judged(examiner, end, attempt, {})
         return found if found.is_secure and _damping(found) > damping else attempt
 
     def _by_steps(self, z: Floats, ease: float, least: float, excused: Excused) -> list[tuple[Examiner, Solution]]:
-        """Tighten the limits from an `ease` that `z` meets, down to the `least`. At a step that fails, ease them to
-        what it reached. Returns the last answer that met its limits, and the last of all if that is another.
+        """The last answer that met its limits, and the last of all if that is another.
+
+        The limits tighten from an `ease` that `z` meets, down to the `least`. A step that fails is eased to its end.
         """
         self._has_stepped = True
         step, has_failed, met = FIRST_STEP, False, []
@@ -137,6 +138,14 @@ def _stateless(attempt: Attempt) -> Excused:
     """The outages that had no modes at any dispatch, so that no damping can be asked of them."""
     checks = [attempt.given_up.get(check.outage, check) for check in attempt.outages if check.excess == math.inf]
     return {check.outage: attempt.solution.z for check in checks if check.excess == math.inf}
+
+
+def _lacks_damping(attempt: Attempt, excused: Excused) -> bool:
+    return not attempt.is_sound or any(not check.secure and check.outage not in excused for check in attempt.outages)
+
+
+def _passing(attempt: Attempt) -> set[str]:
+    return {check.name for check in attempt.outages if check.secure} | ({""} if attempt.is_sound else set())
 
 
 def _excess(attempt: Attempt) -> float:

@@ -116,10 +116,8 @@ class _Run:
         if goes_on:
             attempt = further.more_damped(attempt)
         if job.security and not attempt.faults:
-            examiner.outages, examiner.accepts_estimates = (
-                job.security.outages(job.case),
-                job.security.check == "estimate",
-            )
+            examiner.outages = job.security.outages(job.case)
+            examiner.accepts_estimates = job.security.check == "estimate"
             attempt = rounds.secure(attempt, examiner)
             if goes_on:
                 attempt = further.more_damped(attempt)

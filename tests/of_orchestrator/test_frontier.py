@@ -75,12 +75,22 @@ def test_neighbours_mend_what_single_searches_miss(drawn, tmp_path):
 
 
 def test_a_frontier_of_welfare_never_rises(tmp_path):
-    points = frontier(["case=wscc9_market", "problem=welfare", "executor=local", *BARE, f"out={tmp_path}"])["points"]
+    keys = ["case=wscc9_market", "problem=welfare", "method.restarts=0", "executor=local"]
+    points = frontier([*keys, *BARE, f"out={tmp_path}"])["points"]
     assert len(points) > 5 and all(a["objective"] >= b["objective"] for a, b in pairwise(points))
 
 
 def test_a_frontier_that_cannot_begin_says_why(tmp_path):
-    done = sssopf("frontier", *LOCAL, *BARE, "stability.outages=[1-4,gen:2]", f"out={tmp_path}", expect=1)
+    done = sssopf(
+        "frontier",
+        *LOCAL,
+        *BARE,
+        "stability.outages=gen:1",
+        "method.restarts=0",
+        "stability.outage_state=flow",
+        f"out={tmp_path}",
+        expect=1,
+    )
     assert "not secure" in done.stdout and json.loads((tmp_path / "frontier.json").read_text())["points"] == []
 
 

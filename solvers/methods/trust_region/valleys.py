@@ -89,10 +89,8 @@ class Valleys:
         climb, is_first = self._climb(self.best.end), not self._centres
         self._centres.append(start)
         centre = self.climbed(start, climb)
-        ends, starts = (
-            [centre],
-            self._read(chain([self._plain] * is_first, pushes(self.context, centre.reading, climb.lift))),
-        )
+        starts = self._read(chain([self._plain] * is_first, pushes(self.context, centre.reading, climb.lift)))
+        ends = [centre]
         while self.steps < most_steps and not self._is_enough(ends[-1]) and (pushed := next(starts, None)):
             ends.append(end := self.climbed(pushed, climb))
             gain = climb.merit(centre) - climb.merit(end)

@@ -9,7 +9,7 @@ from solvers import InputError, TrustRegion, load_case, modal_analysis, solve
 from solvers.dynamics.typical import with_typical_dynamics
 from solvers.grid.case import Branch, Bus, Case, Curve, Generator, LoadModel
 
-TWO_LINES = {"outages": ["9-8", "4-5"], "outage_state": "flow"}
+ONE_LINE = {"outages": ["9-8"], "outage_state": "flow"}
 
 
 @pytest.fixture(scope="module")
@@ -54,10 +54,16 @@ def test_infeasible_gives_the_most_damped_dispatch(case, most_damped, damping):
 
 
 def test_so_it_does_after_outages(case):
-    most, short = solve(case, "max_damping", **TWO_LINES), solve(case, damping=0.1, **TWO_LINES)
+    most, short = solve(case, "max_damping", **ONE_LINE), solve(case, damping=0.1, **ONE_LINE)
     assert most.status == "solved" and any(check.binding for check in most.outages)
-    assert own_damping(most, **TWO_LINES) == pytest.approx(most.objective, abs=1e-8) and most.objective > 0.07
+    assert own_damping(most, **ONE_LINE) == pytest.approx(most.objective, abs=1e-8) and most.objective > 0.07
     assert short.status == "infeasible" and short.min_damping == pytest.approx(most.objective, abs=2e-4)
+
+
+def test_a_mode_that_grows_whatever_is_done_costs_no_other_outage_its_security(case):
+    result = solve(case, method=TrustRegion(restarts=0), damping=0.03, outages=["gen:1", "9-8"], outage_state="flow")
+    assert result.status == "infeasible" and "No damping limit changes that" in result.message
+    assert {check.name: check.secure for check in result.outages} == {"gen:1": False, "9-8": True}
 
 
 def test_the_best_known_answer_after_any_branch(case):

@@ -114,11 +114,12 @@ def test_a_small_unit_that_a_rising_voltage_under_excites_is_named_and_a_floor_m
 
 
 def test_a_mode_is_told_the_limit_that_it_can_meet(wscc9):
-    result = solve(wscc9, damping=0.02, outages=["9-8", "4-5"], outage_damping=0.2)
+    keys = {"damping": 0.02, "outages": ["9-8", "4-5"], "outage_state": "flow"}
+    result = solve(wscc9, outage_damping=0.2, **keys)
     lower = number(r"ask for less: stability.outage_damping=(0\.\d+)", result)
     assert result.status == "infeasible" and "No damping limit" not in result.message and lower > 0.08
     assert "it leaves a mode at" in result.message and f"is damping {result.min_damping:.4f}" in result.message
-    assert solve(wscc9, damping=0.02, outages=["9-8", "4-5"], outage_damping=lower).status == "solved"
+    assert solve(wscc9, outage_damping=lower, **keys).status == "solved"
 
 
 def test_the_list_that_leaves_the_hopeless_out_is_solved(wscc9):
