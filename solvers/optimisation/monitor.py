@@ -162,12 +162,16 @@ class Monitor:
     def __init__(
         self, problem: Problem, evaluator: Evaluator, eigensolver: str, stopwatch: Stopwatch, leaps: bool = False
     ) -> None:
-        """A search that `leaps` meets modes that it was not following, so it sees all of them if it can."""
+        """A search that `leaps` meets modes that it was not following, so it sees all of them if it can.
+
+        It also leaves behind the dispatches at which a watch's controllers were at their limits.
+        """
         self.problem, self.evaluator, self.eigensolver, self.stopwatch = problem, evaluator, eigensolver, stopwatch
         states, may_follow = linear_model(problem.case).n_states, eigensolver != "dense"
         sparse = is_sparse(eigensolver, states)
         self.follows_samples = may_follow and (sparse or states >= FOLLOW_SAMPLES_FROM)
         self._follows_iterates = may_follow and (sparse or (states >= FOLLOW_ITERATES_FROM and not leaps))
+        self._lets_go = leaps and not self._follows_iterates
         self.best: Candidate | None = None
         """The best point read that is within the problem's other limits."""
         self._best_whole: Candidate | None = None
@@ -232,7 +236,8 @@ class Monitor:
 
     def probe(self, watch: Watch, z: Floats, count: int) -> Probe:
         x = self.problem.states[watch.state].point(z)
-        return Probe(watch.condition, x, watch.criterion, count, eigensolver=self.eigensolver, held=watch.held)
+        probe = Probe(watch.condition, x, watch.criterion, count, eigensolver=self.eigensolver)
+        return replace(probe, held=watch.held, lets_go=self._lets_go)
 
     def _probes(self, z: Floats, count: int, nearby: Reading | None, keep_vectors: bool) -> list[Probe]:
         guides = [modes.pairs for modes in nearby.modes] if nearby else [None] * len(self.problem.watches)

@@ -9,6 +9,7 @@ from solvers.dynamics.dae import Held
 from solvers.errors import NumericalError
 from solvers.evaluator import Evaluator, InProcess
 from solvers.grid.case import Case
+from solvers.stability.assessment import NEAR_LIMIT
 from solvers.stability.criterion import SLOW, Criterion
 from solvers.stability.eigen import (
     STATES_PER_VECTOR,
@@ -45,9 +46,14 @@ class Probe:
     keep_vectors: bool = True
     eigensolver: str = "auto"
     held: Held = frozenset()
+    lets_go: bool = False
+    """Whether those are held only where they are near their limits, as in verification."""
 
     def locate(self, case: Case) -> tuple[Site, Response]:
         site, response = self.condition.reach(case, self.x)
+        if self.held and self.lets_go:
+            near = site.model(case).dae.resting_at_limits(site.x, NEAR_LIMIT)
+            return replace(site, held=self.held & near), response
         return replace(site, held=self.held), response
 
 

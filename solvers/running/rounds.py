@@ -45,9 +45,8 @@ class Rounds:
     def _solve(self, problem: Problem, start: Floats | None, may_fence: Callable[[Pair], bool]) -> Round:
         """If the method does not end within the criterion, its answer is the best point that it saw."""
         context, old, goes_on = self.context, self.context.monitor, self.method.secures_outages
-        context.monitor = monitor = Monitor(
-            problem, old.evaluator, old.eigensolver, context.stopwatch, context.keeps_valley
-        )
+        leaps = context.keeps_valley and self.method.searches_widely
+        context.monitor = monitor = Monitor(problem, old.evaluator, old.eigensolver, context.stopwatch, leaps)
         edges = {watch: Pair(watch.condition, HasModes()) for watch in problem.watches if goes_on}
         context.start = start if goes_on else None
         context.fenceable = {watch for watch, pair in edges.items() if watch.condition.event and may_fence(pair)}
