@@ -162,22 +162,23 @@ class Monitor:
     def __init__(
         self, problem: Problem, evaluator: Evaluator, eigensolver: str, stopwatch: Stopwatch, leaps: bool = False
     ) -> None:
-        """A search that `leaps` meets modes that it was not following, so it sees all of them if it can.
-
-        It also leaves behind the dispatches at which a watch's controllers were at their limits.
-        """
+        """A search that `leaps` meets modes that it was not following, so it sees all of them if it can."""
         self.problem, self.evaluator, self.eigensolver, self.stopwatch = problem, evaluator, eigensolver, stopwatch
         states, may_follow = linear_model(problem.case).n_states, eigensolver != "dense"
         sparse = is_sparse(eigensolver, states)
         self.follows_samples = may_follow and (sparse or states >= FOLLOW_SAMPLES_FROM)
         self._follows_iterates = may_follow and (sparse or (states >= FOLLOW_ITERATES_FROM and not leaps))
-        self._lets_go = leaps and not self._follows_iterates
+        self._lets_go = False
         self.best: Candidate | None = None
         """The best point read that is within the problem's other limits."""
         self._best_whole: Candidate | None = None
         self._followed: dict[bytes, float] = {}
         self.lost: dict[Watch, Floats] = {}
         """The last point at which each watch had no linear model."""
+
+    def let_go(self) -> None:
+        """From now on, hold a watch's controllers only near their limits. Followed modes need one model throughout."""
+        self._lets_go = not self._follows_iterates
 
     def read(self, z: Floats, count: int, nearby: Reading | None = None) -> Reading:
         """`count` modes of each watch. On a large grid, those of `nearby` are followed as a working set."""

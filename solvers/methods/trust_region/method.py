@@ -29,6 +29,8 @@ class TrustRegion(SearchSettings, Method):
             return start
         valleys, first = Valleys(self, context), Iterate(*start)
         if context.keeps_valley and first.violation > 3 * AIM:
+            # Such a start is to be left, not mended, and the limiters that it presses may be free elsewhere.
+            context.monitor.let_go()
             first = min(first, valleys.climbed(first), key=lambda iterate: iterate.standing)
         explores = context.effort > 0 and self.restarts > 0
         is_brief = explores or context.seeks == "damping"
