@@ -46,12 +46,10 @@ class SqpGs(SamplingSettings, Method):
             is_unread = from_flat and start.outcome != "converged" and not start.binding and context.plain().solved
             return self._search(problem, context, problem.flat_start, np.inf) if is_unread else start
         near = self._search(problem, context, start[0].z, SHORT_STEP if self.safeguards else np.inf)
-        is_good = near.outcome == "converged" and not context.is_dear(near.z)
-        if is_good or not from_flat or near.iterations == self.max_iterations:
+        if near.outcome == "converged" or not from_flat or near.iterations == self.max_iterations:
             return near
         far = self._search(problem, context, problem.flat_start, np.inf)
-        best = min(near, far, key=lambda each: (each.outcome != "converged", problem.evaluate(each.z)[0]))
-        return replace(best, iterations=near.iterations + far.iterations)
+        return replace(far, iterations=near.iterations + far.iterations)
 
     def _search(self, problem: Problem, context: Context, start: Floats, longest_step: float) -> Solution:
         from solvers.methods.sqp_gs.gradient_sampling import GradientSampling  # cvxpy takes a second to import

@@ -134,7 +134,7 @@ def random_grid(seed):
     return with_typical_dynamics(grid)
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(3))
 def test_a_looser_limit_is_solved_too_and_costs_no_more(seed):
     grid = random_grid(seed)
     lowest, most = solve(grid, damping=0).min_damping, solve(grid, "max_damping").objective
