@@ -33,7 +33,7 @@ def unsecured(attempt: Attempt, criterion: Criterion, security: Security) -> lis
     # The search for the most damping spreads the shortfall, and the outages that were given up are its cause.
     culprits = [check.name for check in attempt.outages if check.outage in attempt.given_up and attempt.is_most_damped]
     failing.sort(key=lambda check: check.name not in culprits)
-    bests = {c.name: min(attempt.given_up.get(c.outage, c), c, key=lambda each: each.excess) for c in failing}
+    bests = {c.name: _better(attempt.given_up.get(c.outage, c), c) for c in failing}
     relaxed = {check.name: _relaxed(criterion, check) or _relaxed(criterion, bests[check.name]) for check in failing}
     # One of each cause comes before a second of any.
     first = {(check.advice.partition(" ")[0], bool(relaxed[check.name])): check.name for check in failing[::-1]}
@@ -46,6 +46,12 @@ def unsecured(attempt: Attempt, criterion: Criterion, security: Security) -> lis
         *_lower_limits(criterion, helped),
         _leave_out(security, culprits or [c.name for c in failing]),
     ]
+
+
+def _better(seen: OutageCheck, check: OutageCheck) -> OutageCheck:
+    """Under a limit that is far off, a smaller excess can hide a mode that grows."""
+    is_less_damped = (seen.min_damping or 0) < (-1 if check.min_damping is None else check.min_damping)
+    return seen if seen.secure or (seen.excess <= check.excess and not is_less_damped) else check
 
 
 def _cause(check: OutageCheck, best: OutageCheck, criterion: Criterion, limit_helps: bool) -> str:

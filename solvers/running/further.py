@@ -27,7 +27,7 @@ FIRST_STEP = 0.12
 """By which the limits are tightened, in 1/s: two points of damping. Each step that is met doubles it."""
 MOST_STEPS = 12
 WIDEST_EASE = 1.0
-"""The steps begin no lower. A mode that grows without swinging misses by far more, and tells nothing of the rest."""
+"""Beyond no damping at all. A mode that grows without swinging misses by far more, and tells nothing of the rest."""
 FAR, CROWD = 0.5, 3
 """There may be other valleys if a unit has moved by this share of its size, or so many modes of one state bind."""
 MOST_DAMPED = "no dispatch that it found has more damping than this one"
@@ -49,7 +49,9 @@ class Further:
         excused = _stateless(attempt)
         if attempt.faults or attempt.pinned or not _lacks_damping(attempt, excused):
             return attempt
-        ends = self._by_steps(attempt.solution.z, min(_excess(attempt), WIDEST_EASE), 0, excused)
+        limits = self.examiner.criterion, self.examiner.checker.inquiry.criterion
+        widest = max(each.ease_to(0) for each in limits) + WIDEST_EASE
+        ends = self._by_steps(attempt.solution.z, min(_excess(attempt), widest), 0, excused)
         best = min((self._judged(self.examiner, end, attempt, excused) for _, end in ends), key=_standing)
         if _lacks_damping(best, excused):
             if _damping(best) < 0 and not _passing(attempt) <= _passing(best):

@@ -147,7 +147,7 @@ def test_the_trust_region_gets_past_coalescing_modes():
     """Its own steps stall near -0.176."""
     case = load_case("ne39")
     hard = with_devices(case, 30, machine=replace(case.generators[0].unit.machine, xq1=0.069, Tq01=1.5))
-    result = solve(hard, method=TrustRegion(restarts=1), abscissa=-0.2)
+    result = solve(hard, abscissa=-0.2)
     assert result.status == "solved" and result.abscissa <= -0.2 + 1e-4
 
 

@@ -117,7 +117,12 @@ def test_a_mode_is_told_the_limit_that_it_can_meet(wscc9):
     keys = {"damping": 0.02, "outages": ["9-8", "4-5"], "outage_state": "flow"}
     result = solve(wscc9, outage_damping=0.2, **keys)
     lower = number(r"ask for less: stability.outage_damping=(0\.\d+)", result)
-    assert result.status == "infeasible" and "No damping limit" not in result.message and lower > 0.08
+    assert (
+        result.status == "infeasible"
+        and "No damping limit" not in result.message
+        and lower > 0.05
+        and "-1.0000" not in result.message
+    )
     assert "it leaves a mode at" in result.message and f"is damping {result.min_damping:.4f}" in result.message
     assert solve(wscc9, outage_damping=lower, **keys).status == "solved"
 
