@@ -35,14 +35,9 @@ def binding_of(result: Record) -> list[Record]:
 
 
 def with_changes(points: list[Record]) -> list[Record]:
-    return [
-        point
-        | {
-            "binding_changes": len(was := before["binding"]) != len(now := point["binding"])
-            or any(map(_differ, was, now))
-        }
-        for before, point in pairwise([{"binding": []}, *points])
-    ]
+    bindings: list[list[Record]] = [[], *(point["binding"] for point in points)]
+    changes = (len(was) != len(now) or any(map(_differ, was, now)) for was, now in pairwise(bindings))
+    return [point | {"binding_changes": change} for point, change in zip(points, changes)]
 
 
 def _differ(was: Record, now: Record) -> bool:

@@ -123,7 +123,8 @@ class Tracer:
         waiting = [run for run in runs if (results[run.entry.key] or {}).get("status", "failed") == "failed"]
         if waiting:
             self._compute(waiting, nearby)
-        points = [Point(run, self.store.read_result(run.entry.key) or {}) for run in runs]
+            results |= {run.entry.key: self.store.read_result(run.entry.key) for run in waiting}
+        points = [Point(run, results[run.entry.key] or {}) for run in runs]
         for point in points:
             self._seconds[nearby].append(point.result["seconds"] or 0)
             old = self.best.setdefault(point.limit, point)

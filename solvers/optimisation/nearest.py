@@ -24,7 +24,7 @@ def set_points(problem: Problem) -> Ints:
     return columns[np.isfinite(move_sizes(problem)[columns])]
 
 
-def nearest(problem: Problem, wished: Floats, weights: Floats | float = 1.0) -> Answer:
+def nearest(problem: Problem, wished: Floats, weights: Floats) -> Answer:
     """`weights` are by variable. Distances are in sizes, and only set-points count."""
     places = set_points(problem)
     shape = ((0, 1, (), tuple(places.tolist())),)
