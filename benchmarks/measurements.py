@@ -194,7 +194,7 @@ def _whole_checks(run: str, names: list[str]) -> list[tuple[str, bool, float]]:
     from orchestrator.storing.store import read_run
     from solvers.answers.result import point_from_dict
     from solvers.evaluator import InProcess
-    from solvers.grid.outages import select_outages
+    from solvers.grid.outage_names import select_outages
     from solvers.security.checker import Checker
     from solvers.stability.assessment import Inquiry
     from solvers.stability.start import at_own_state

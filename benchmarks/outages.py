@@ -14,7 +14,7 @@ from pairs import BAND, GAIN, find_pairs, open_pair, percent
 from orchestrator import load_study
 from solvers import load_case, modal_analysis, solve
 from solvers.files.write import network_text
-from solvers.grid.outages import select_outages
+from solvers.grid.outage_names import select_outages
 from solvers.grid.power_flow import power_flow
 from solvers.stability.modes import Mode
 

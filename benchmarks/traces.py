@@ -16,7 +16,7 @@ from solvers.dynamics.blocks import Blocks
 from solvers.dynamics.dae import Dae
 from solvers.dynamics.device import Exciter, Governor, Load, Signals
 from solvers.dynamics.simulation import Disturbance, trajectory
-from solvers.grid.outages import select_outages
+from solvers.grid.outage_names import select_outages
 from solvers.grid.power_flow import power_flow
 from solvers.support.arrays import Expr, Floats
 

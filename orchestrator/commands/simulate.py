@@ -16,7 +16,8 @@ from solvers.dynamics.simulation import Disturbance, Response, ringdown, simulat
 from solvers.errors import InputError, NumericalError
 from solvers.evaluator import InProcess
 from solvers.grid.case import Case
-from solvers.grid.outages import Outage, cut_off_buses, select_outages
+from solvers.grid.outage_names import select_outages
+from solvers.grid.outages import Outage, cut_off_buses
 from solvers.grid.point import Point
 from solvers.grid.preconditions import require_dynamics
 from solvers.stability.assessment import Inquiry, assess

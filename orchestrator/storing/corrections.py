@@ -11,7 +11,7 @@ from solvers.errors import NumericalError
 from solvers.evaluator import InProcess
 from solvers.files.old_formats import as_computed
 from solvers.grid.case import Case
-from solvers.grid.outages import select_outages
+from solvers.grid.outage_names import select_outages
 from solvers.grid.power_flow import at_set_points, ignores_shifts, power_flow
 from solvers.grid.sharing import sharing_units
 from solvers.optimisation.formulation import held_buses

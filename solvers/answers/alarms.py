@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from solvers.dynamics.settling import has_governors
 from solvers.errors import some
 from solvers.grid.case import Case
-from solvers.grid.outages import select_outages
+from solvers.grid.outage_names import select_outages
 from solvers.grid.pickup import megawatts
 from solvers.security.checks import OutageCheck
 from solvers.security.settings import Security

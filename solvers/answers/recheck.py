@@ -6,7 +6,7 @@ from solvers.answers.result import point_from_dict
 from solvers.answers.verify import check_state
 from solvers.evaluator import InProcess
 from solvers.grid.case import Case
-from solvers.grid.outages import select_outages
+from solvers.grid.outage_names import select_outages
 from solvers.security.checker import Checker
 from solvers.security.settings import Security
 from solvers.stability.assessment import Inquiry

@@ -9,7 +9,7 @@ from solvers.answers.attempt import Attempt
 from solvers.answers.diagnosis import owners, reached
 from solvers.answers.verify import worst_figures
 from solvers.errors import some
-from solvers.grid.outages import GROUPS
+from solvers.grid.outage_names import GROUPS
 from solvers.security.checks import OutageCheck
 from solvers.security.settings import Security
 from solvers.stability.criterion import Criterion

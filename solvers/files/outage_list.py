@@ -6,7 +6,7 @@ from pathlib import Path
 
 from solvers.errors import InputError
 from solvers.files.text import read_text
-from solvers.grid.outages import GROUPS, outage_names
+from solvers.grid.outage_names import GROUPS, outage_names
 
 _NAME = re.compile(rf"(\d+(-\d+){{1,2}}|gen:\d+)(:[^\s:/\\]+)?|{'|'.join(GROUPS)}", re.IGNORECASE | re.ASCII)
 _HEADINGS = ("name", "names", "outage", "outages")

@@ -7,7 +7,8 @@ from typing import Any, ClassVar, Protocol
 from solvers.answers.attempt import Attempt
 from solvers.errors import InputError, some
 from solvers.grid.case import Case
-from solvers.grid.outages import GROUPS, Outage, outage_names, select_outages
+from solvers.grid.outage_names import GROUPS, outage_names, select_outages
+from solvers.grid.outages import Outage
 from solvers.optimisation.problem import Problem
 from solvers.security.checks import OutageCheck
 from solvers.security.screening import Contingency, split_islanding

@@ -7,7 +7,8 @@ from solvers.conditions.flow import Flow
 from solvers.conditions.settled import Settled
 from solvers.errors import InputError
 from solvers.grid.case import Case
-from solvers.grid.outages import Outage, select_outages
+from solvers.grid.outage_names import select_outages
+from solvers.grid.outages import Outage
 from solvers.stability.criterion import require_ratio
 
 STATES: dict[str, tuple[type[Struck], ...]] = {"flow": (Flow,), "settled": (Settled,), "both": (Flow, Settled)}

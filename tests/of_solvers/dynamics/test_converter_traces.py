@@ -13,7 +13,7 @@ from solvers.dynamics.device import StaticVar
 from solvers.dynamics.devices.compensators import CSVGN1
 from solvers.dynamics.simulation import Disturbance, trajectory
 from solvers.grid.case import Generator
-from solvers.grid.outages import select_outages
+from solvers.grid.outage_names import select_outages
 from solvers.grid.power_flow import power_flow
 
 TRACES = ROOT.parent / "shared/data/traces"

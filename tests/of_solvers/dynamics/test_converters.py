@@ -15,7 +15,7 @@ from solvers.dynamics.simulation import Disturbance, ringdown, simulate, traject
 from solvers.files.snapshot import from_json
 from solvers.files.units import assemble
 from solvers.grid.after_outage import AfterOutage
-from solvers.grid.outages import select_outages
+from solvers.grid.outage_names import select_outages
 from solvers.grid.power_flow import power_flow
 from solvers.grid.records import to_json
 from solvers.stability.eigen import StateMatrix

@@ -10,7 +10,7 @@ from solvers import NumericalError, load_case, modal_analysis, solve
 from solvers.dynamics.dae import Dae
 from solvers.dynamics.simulation import Disturbance, ringdown, simulate, trajectory
 from solvers.grid.network import Network
-from solvers.grid.outages import select_outages
+from solvers.grid.outage_names import select_outages
 from solvers.grid.point import Point
 from solvers.grid.power_flow import power_flow
 

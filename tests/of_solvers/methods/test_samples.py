@@ -8,7 +8,7 @@ import pytest
 from solvers import load_case
 from solvers.conditions.condition import Condition
 from solvers.conditions.flow import Flow
-from solvers.grid.outages import select_outages
+from solvers.grid.outage_names import select_outages
 from solvers.grid.power_flow import power_flow
 from solvers.optimisation import samples
 from solvers.optimisation.probe import Probe, critical_modes

@@ -11,7 +11,7 @@ from solvers import TrustRegion, load_case, modal_analysis, solve
 from solvers.files.write import network_text
 from solvers.grid.case import Branch, Bus
 from solvers.grid.limits import no_worse
-from solvers.grid.outages import select_outages
+from solvers.grid.outage_names import select_outages
 from solvers.grid.power_flow import power_flow
 from solvers.problems.redispatch import Redispatch
 

@@ -15,7 +15,7 @@ from solvers.grid.after_outage import AfterOutage
 from solvers.grid.case import Branch, Bus
 from solvers.grid.network import Network
 from solvers.grid.newton import PowerFlow
-from solvers.grid.outages import select_outages
+from solvers.grid.outage_names import select_outages
 from solvers.grid.point import Point
 from solvers.grid.power_flow import power_flow
 from solvers.methods.trust_region.method import TrustRegion

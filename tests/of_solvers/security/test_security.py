@@ -7,7 +7,7 @@ import pytest
 from support import kundur
 
 from solvers import InputError, Redispatch, load_case, screen, solve
-from solvers.grid.outages import select_outages
+from solvers.grid.outage_names import select_outages
 
 TABLE_I = {
     "1-2": (0.1004, 0.1905 + 2.5572j),

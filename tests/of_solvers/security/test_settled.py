@@ -11,7 +11,7 @@ from solvers.conditions.settled import Settled
 from solvers.dynamics.simulation import Disturbance, ringdown, simulate
 from solvers.grid.network import Network
 from solvers.grid.newton import PowerFlow
-from solvers.grid.outages import select_outages
+from solvers.grid.outage_names import select_outages
 from solvers.grid.point import Point
 from solvers.grid.power_flow import power_flow
 from solvers.optimisation.probe import Probe, critical_modes

@@ -4,7 +4,7 @@ import pytest
 
 from solvers import load_case
 from solvers.evaluator import InProcess
-from solvers.grid.outages import select_outages
+from solvers.grid.outage_names import select_outages
 from solvers.grid.power_flow import power_flow
 from solvers.security.checker import Checker
 from solvers.security.checks import check_whole

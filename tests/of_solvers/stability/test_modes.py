@@ -9,7 +9,7 @@ from support import GENROU, SEXS, kundur, spectrum, with_devices, write_dyr
 from solvers import load_case, modal_analysis
 from solvers.conditions.condition import Condition
 from solvers.dynamics.devices import GENCLS
-from solvers.grid.outages import select_outages
+from solvers.grid.outage_names import select_outages
 from solvers.grid.power_flow import power_flow
 from solvers.optimisation.probe import Probe, critical_modes
 from solvers.stability.criterion import Criterion
