@@ -40,6 +40,8 @@ class CaseConfig:
     limits: str = "strict"
     speed_in_torque: bool | None = None
     reactive_sharing: str = "shared"
+    emergency_voltage: Any = None
+    move_limit: float | None = None
 
     def load(self) -> Case:
         if self.name in bundled_cases() and self.network:

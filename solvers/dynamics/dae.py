@@ -15,7 +15,7 @@ from solvers.dynamics.elements import Element, branch_element, load_element, mod
 from solvers.dynamics.unit_elements import BRANCH_IS_IN, REMOTE_IS_LIVE, Wiring, unit_element, wiring
 from solvers.grid.case import Case
 from solvers.grid.network import Network
-from solvers.grid.outages import Outage
+from solvers.grid.outages import Outage, loads_served
 from solvers.grid.point import Layout
 from solvers.support.arrays import Floats, Ints, Sparse
 
@@ -137,7 +137,7 @@ class Dae:
             if isinstance(each.load, Load):
                 self._load_buses[each.load].append(k)
         self.modelled_loads = [
-            Group(modelled_load_element(model), np.zeros((len(places), 1)), at_bus[places], by_bus[places])
+            Group(modelled_load_element(model), np.ones((len(places), 2)), at_bus[places], by_bus[places])
             for model, places in self._load_buses.items()
         ]
 
@@ -147,7 +147,7 @@ class Dae:
         shares = np.tile([case.loads.impedance, case.loads.current], (len(factor), 1))
         self.loads = Group(
             load_element(),
-            np.column_stack([factor, shares, shunt.real, shunt.imag, 0 * factor]),
+            np.column_stack([factor, factor, shares, shunt.real, shunt.imag, 0 * factor]),
             np.vstack([at_bus, at_generator[netted]]),
             np.vstack([by_bus, by_bus[bus[netted]]]),
         )
@@ -175,17 +175,22 @@ class Dae:
         self.point_size += source.size + 1
 
     def groups(self, *outages: Outage | None) -> list[Group]:
-        """The elements without these outages' branches and buses. Their generators are gone from the start."""
+        """The elements without these outages' branches, buses and loads. Their generators are gone from the start."""
         branches, loads = self.branches, self.loads
         if lost := [k for outage in outages if outage for k in outage.branches]:
             branches = replace(branches, constants=branches.constants.copy())
             branches.constants[lost] = 0
-        if dead := [k for outage in outages if outage for k in outage.dead_buses]:
+        dead, served = [k for each in outages if each for k in each.dead_buses], loads_served(self.case, *outages).T
+        shunts = [shunt for outage in outages if outage for shunt in outage.shunts]
+        if shunts or (served != 1).any():
             loads = replace(loads, constants=loads.constants.copy())
+            loads.constants[: len(served), :2] *= served
             loads.constants[dead, -1] = 1
+            for bus, admittance in shunts:
+                loads.constants[bus, -3:-1] -= admittance.real, admittance.imag
         units = [_rewired(group, wirings, lost, dead) for group, wirings in zip(self.units, self._wirings)]
         modelled = [
-            replace(group, constants=np.isin(places, dead).astype(float)[:, None])
+            replace(group, constants=served[places])
             for group, places in zip(self.modelled_loads, self._load_buses.values())
         ]
         return [*units, *modelled, loads, branches]

@@ -13,7 +13,7 @@ from solvers.files.table import Row, read_table
 from solvers.grid.case import Case, Curve, Generator
 
 MAX_POINTS = 20
-_UNITS = {"c2": "$/MW2h", "c1": "$/MWh", "c0": "$/h", "ramp_mw": "MW", "ramp_cost": "$/MWh"} | {
+_UNITS = {"c2": "$/MW2h", "c1": "$/MWh", "c0": "$/h", "ramp_mw": "MW", "move_mw": "MW", "ramp_cost": "$/MWh"} | {
     f"{axis}{k}": unit for k in range(1, MAX_POINTS + 1) for axis, unit in (("mw", "MW"), ("cost", "$/h"))
 }
 COST_COLUMNS = list(_UNITS)
@@ -37,6 +37,7 @@ def with_cost_row(generator: Generator, row: Row, base: float) -> Generator:
         generator,
         cost=cost,
         ramp=row.number("ramp_mw") / base if "ramp_mw" in row else generator.ramp,
+        move=row.number("move_mw") / base if "move_mw" in row else generator.move,
         ramp_cost=row.number("ramp_cost") * base if "ramp_cost" in row else generator.ramp_cost,
     )
 

@@ -16,7 +16,8 @@ from solvers.files.network import read_network
 from solvers.files.omissions import Omissions
 from solvers.grid.case import Case, LoadModel
 from solvers.grid.checks import check_case
-from solvers.grid.limits import NO_P_LIMITS, no_worse, with_room_in_assumed_band
+from solvers.grid.limits import NO_P_LIMITS, no_worse, with_emergency_band, with_room_in_assumed_band
+from solvers.grid.moves import with_move_limit
 from solvers.grid.power_flow import own_state, with_reactive_limits
 from solvers.grid.preconditions import require_power_flow
 
@@ -41,6 +42,8 @@ def load_case(
     speed_in_torque: bool | None = None,
     limits: str = "strict",
     reactive_sharing: str = "shared",
+    emergency_voltage: Sequence[float] | None = None,
+    move_limit: float | None = None,
 ) -> Case:
     """Read a grid.
 
@@ -55,6 +58,8 @@ def load_case(
         speed_in_torque: whether torque is power over speed, as in PSS/E. By default it is for a DYR file.
         limits: "strict", or "no_worse" to move each limit that the case's own flow exceeds out to that value.
         reactive_sharing: "shared" if the units of a bus move their Q together, or "free".
+        emergency_voltage: the lowest and highest voltage after an outage, in place of the file's.
+        move_limit: the share of its P max within which each unit stays of its own output.
     """
     if limits not in ("strict", "no_worse"):
         raise InputError(f"case.limits is {limits}, and must be strict or no_worse")
@@ -79,7 +84,9 @@ def load_case(
     case = omissions.settle(case, skip_unknown)
     if all(g.p_max == 0 for g in case.generators if g.in_service and not g.stands_for):
         case = replace(case, warnings=(NO_P_LIMITS, *case.warnings))
-    return _at_own_state(with_reactive_limits(case) if enforce_q_limits else case, limits)
+    case = case if emergency_voltage is None else with_emergency_band(case, emergency_voltage)
+    case = _at_own_state(with_reactive_limits(case) if enforce_q_limits else case, limits)
+    return case if move_limit is None else with_move_limit(case, move_limit)
 
 
 def _at_own_state(case: Case, limits: str) -> Case:

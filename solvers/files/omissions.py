@@ -28,6 +28,8 @@ class Omissions:
                 "Replace these, or set case.skip_unknown=true to go on without them."
             )
         notes = (*self.notes, *(f"skipped: {item}" for item in self.unmodelled), *self.remarks)
+        inventory = replace(case.inventory, absent_buses=tuple(sorted(self.absent_buses)))
+        case = replace(case, inventory=inventory, skips_unknown=skip_unknown)
         return replace(case, notes=notes, remarks=tuple(self.remarks), warnings=tuple(self.warnings))
 
 

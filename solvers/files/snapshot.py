@@ -9,6 +9,7 @@ from solvers.files.old_formats import as_computed
 from solvers.files.units import assemble
 from solvers.grid.case import Branch, Bus, Case, Curve, Generator, LoadModel
 from solvers.grid.devices import Device, Equipment
+from solvers.grid.inventory import Inventory, Part
 from solvers.grid.records import FORMAT
 
 
@@ -16,9 +17,10 @@ def from_json(text: str) -> Case:
     data = json.loads(text)
     if (version := data.pop("format")) not in range(1, FORMAT + 1):
         raise InputError(f"the case was saved in format {version}; this sssopf reads up to {FORMAT}")
-    data["buses"] = tuple(
-        Bus(**{**bus, "benefit": _curve(bus["benefit"]), "load": _device(bus.get("load"))}) for bus in data["buses"]
-    )
+    data["buses"] = tuple(map(_bus, data["buses"]))
+    listed: dict[str, Any] = {name: tuple(items) for name, items in data.get("inventory", {}).items()}
+    listed["parts"] = tuple(Part(**part) for part in listed.get("parts", ()))
+    data["inventory"] = Inventory(**listed)
     data["branches"] = tuple(Branch(**branch) for branch in data["branches"])
     data["generators"] = tuple(
         Generator(**{**generator, "cost": _curve(generator["cost"]), "unit": _unit(generator["unit"])})
@@ -26,6 +28,11 @@ def from_json(text: str) -> Case:
     )
     data |= {name: tuple(data.get(name, ())) for name in ("notes", "remarks", "warnings")}
     return as_computed(Case(**{**data, "loads": LoadModel(**data["loads"])}), version)
+
+
+def _bus(data: dict[str, Any]) -> Bus:
+    data["emergency_band"] = tuple(data.get("emergency_band", ())) or None
+    return Bus(**{**data, "benefit": _curve(data["benefit"]), "load": _device(data.get("load"))})
 
 
 def _curve(data: dict[str, Any] | None) -> Curve | None:

@@ -13,8 +13,7 @@ from solvers.files.assembly import free_id, groups
 from solvers.files.omissions import Findings
 from solvers.grid.case import Case, Generator
 from solvers.grid.network import Network
-from solvers.grid.point import Point
-from solvers.grid.power_flow import power_flow
+from solvers.grid.power_flow import power_flow, stored_point
 
 DC_LINE, FACTS_DEVICE, DISPATCHABLE_LOAD = "DC line", "FACTS device", "dispatchable load"
 INDUCTION_MACHINE = "induction machine"
@@ -47,7 +46,7 @@ class StoredState:
         jumpers = [b for b in case.branches if b.in_service and not b.r and abs(b.x) <= JUMPER_REACTANCE]
         self._group = groups(case, jumpers)
         with np.errstate(all="ignore"):
-            mismatch = network.mismatch(replace(Point.stated(case), vm=np.array([bus.vm for bus in case.buses])))
+            mismatch = network.mismatch(stored_point(case))
             self.surplus = np.zeros(self._group.max() + 1, dtype=complex)
             """By group, in MVA."""
             np.add.at(self.surplus, self._group, mismatch * case.base_mva)

@@ -30,10 +30,10 @@ class AfterOutage:
     def __init__(self, case: Case, outage: Outage, base: Point) -> None:
         self.network, self._at = Network(case, outage), Layout.of(case)
         (q_min, q_max), regulating = _units(case)
-        on, live = self.network.generator_on, self.network.bus_on
+        on = self.network.generator_on
         require_source(self.network)
         self.pickup = Pickup(self.network, base)
-        start = replace(base, pg=base.pg + self.pickup.added, pd=base.pd * live, qd=base.qd * live)
+        start = replace(base, pg=base.pg + self.pickup.added)
         # A unit that was beyond a Q limit before the outage goes no further.
         limits, slack = (np.minimum(q_min, base.qg), np.maximum(q_max, base.qg)), balancing_unit(self.network)
         self._flow, self.point = solve_within_q_limits(self.network, start, regulating, limits, slack)
@@ -48,7 +48,6 @@ class AfterOutage:
         """1 for each entry of the base state that the flow starts from."""
         at, on, held = self._at, self.network.generator_on, np.ones(self._at.size)
         held[at.pg], held[at.qg] = on, on & ~self.at_q_limit
-        held[at.pd] = held[at.qd] = self.network.bus_on
         return held
 
     def forward(self, changes: Floats) -> Floats:

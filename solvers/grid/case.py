@@ -10,6 +10,7 @@ from itertools import pairwise
 
 from solvers.errors import InputError
 from solvers.grid.devices import Device, Equipment
+from solvers.grid.inventory import Inventory
 from solvers.grid.records import added_field, to_json
 
 
@@ -60,6 +61,16 @@ class Bus:
     """How its load answers voltage and frequency in the dynamics, in place of the case's `loads`."""
     band_is_stated: bool = added_field(True, keyed=False)
     """False if the file gives no voltage limits, so that `v_min` and `v_max` are assumed."""
+    emergency_band: tuple[float, float] | None = added_field(None, keyed=False)
+    """Its lowest and highest voltage after an outage, if they are not the normal ones."""
+
+    @property
+    def emergency_v_min(self) -> float:
+        return self.emergency_band[0] if self.emergency_band else self.v_min
+
+    @property
+    def emergency_v_max(self) -> float:
+        return self.emergency_band[1] if self.emergency_band else self.v_max
 
 
 @dataclass(frozen=True)
@@ -84,6 +95,12 @@ class Branch:
     in_service: bool = True
     transformer: str = added_field("", keyed=False)
     """For a winding, which runs from its bus to the star point: its three-winding transformer, as I-J-K:CIRCUIT."""
+    line: str = added_field("", keyed=False)
+    """For one section of several, which have no breakers between them: the whole line, as I-J:ID."""
+    stated_circuit: str = added_field("", keyed=False)
+    """A switch's id in its file."""
+    rated_by_current: bool = added_field(False)
+    """Whether its ratings are currents, given as the power that they carry at 1 pu."""
 
     def __str__(self) -> str:
         return f"branch {self.from_bus}-{self.to_bus}" + (f":{self.circuit}" if self.circuit != "1" else "")
@@ -117,6 +134,10 @@ class Generator:
     """What it is if it is no generator, such as "DC line" or "dispatchable load". It needs no dynamic model."""
     moved_current_limit: float = added_field(0.0)
     """A dispatch may load its converter up to this, even if the model's limit is lower."""
+    move: float = added_field(math.inf)
+    """How far a dispatch may lie from its own output, either way."""
+    available: float | None = added_field(None, keyed=False)
+    """What the wind or the sun gives a plant, if its file says that this is more than its output."""
 
     @property
     def can_hold_voltage(self) -> bool:
@@ -178,6 +199,11 @@ class Case:
     """Whether a converter plant's `p_max` is known to be the power available to it, and not its nameplate."""
     reactive_sharing: str = added_field("shared", keyed=False)
     """`shared` if the units of a bus move their Q together, or `free` if each is a decision of its own."""
+    limits: str = added_field("strict", keyed=False)
+    """`no_worse` if a limit that the own dispatch exceeds after an outage is moved out to that value."""
+    skips_unknown: bool = added_field(False, keyed=False)
+    """Whether the user has agreed to go on without what sssopf does not model."""
+    inventory: Inventory = added_field(Inventory(), keyed=False)
 
     @cached_property
     def position(self) -> dict[int, int]:

@@ -60,6 +60,8 @@ def _bus_faults(bus: Bus) -> Iterator[str]:
         yield "has a benefit or an interruption cost that is not a finite number"
     if not (0 <= bus.v_min <= bus.v_max and bus.v_max > 0):
         yield f"has voltage limits from {bus.v_min} to {bus.v_max}"
+    if not (0 <= bus.emergency_v_min <= bus.emergency_v_max and bus.emergency_v_max > 0):
+        yield f"has emergency voltage limits from {bus.emergency_v_min} to {bus.emergency_v_max}"
     if bus.vm <= 0:
         yield f"has a voltage of {bus.vm}"
 
@@ -98,6 +100,8 @@ def _generator_faults(case: Case, generator: Generator) -> Iterator[str]:
         yield f"has a voltage set-point of {generator.v_set}"
     if not (generator.ramp >= 0 and 0 <= generator.ramp_cost < math.inf):
         yield "has a negative ramp limit or ramp cost"
+    if not generator.move >= 0:
+        yield "has a negative move_mw"
     if cost := generator.cost:
         if not _finite(*cost.coefficients, *(value for point in cost.points for value in point)):
             yield "has a cost that is not a finite number"

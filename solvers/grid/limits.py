@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from solvers.errors import InputError
 from solvers.grid.case import Case
 from solvers.grid.network import Network
 from solvers.grid.point import Point
@@ -38,16 +39,21 @@ def _column(case: Case, table: str, name: str) -> Floats:
     return np.array([getattr(record, name, 0.0) for record in getattr(case, table)], dtype=float)
 
 
+def voltage_limits(case: Case, emergency: bool) -> tuple[Floats, Floats]:
+    lowest, highest = (_column(case, "buses", "emergency_" * emergency + name).copy() for name in ("v_min", "v_max"))
+    return lowest, highest
+
+
 def exceeded(network: Network, point: Point, tolerance: float = TOLERANCE) -> Iterator[Excess]:
     case, base, angles = network.case, network.case.base_mva, point.va[network.from_bus] - point.va[network.to_bus]
-    rating = "emergency_rating" if network.outage else "rating"
+    when = "emergency_" * bool(network.outage)
     currents = np.hypot(point.pg, point.qg) / point.vm[network.generator_bus]
     kinds = [
         ("MW", base, "generators", "p_min", "p_max", point.pg, network.generator_on),
         ("Mvar", base, "generators", "q_min", "q_max", point.qg, network.generator_on),
         ("MVA of current", base, "generators", "", "moved_current_limit", currents, network.generator_on),
-        ("pu", 1, "buses", "v_min", "v_max", point.vm, network.bus_on),
-        ("MVA", base, "branches", "", rating, network.loading(point), network.branch_on),
+        ("pu", 1, "buses", f"{when}v_min", f"{when}v_max", point.vm, network.bus_on),
+        ("MVA", base, "branches", "", f"{when}rating", network.loading(point), network.branch_on),
         ("degrees", 180 / np.pi, "branches", "angle_min", "angle_max", angles, network.branch_on),
     ]
     for unit, scale, table, floor, ceiling, values, live in kinds:
@@ -76,14 +82,26 @@ def no_worse(case: Case, own: Point) -> Case:
     warnings = []
     for each in exceeded(Network(case), own, tolerance=1e-10):
         record = tables[each.table][each.place]
-        moved = {each.limit: each.value}
+        moved: dict[str, Any] = {each.limit: each.value}
+        if each.table == "buses" and (band := record.emergency_band):
+            moved["emergency_band"] = min(band[0], each.value), max(band[1], each.value)
         if each.limit == "rating":
             moved["emergency_rating"] = max(record.emergency_rating, each.value)
         tables[each.table][each.place] = replace(record, **moved)
         if each.by > TOLERANCE:
             warnings.append(f"{each.text}: case.limits=no_worse moved the limit there")
     records: dict[str, Any] = {table: tuple(rows) for table, rows in tables.items()}
-    return replace(case, **records, warnings=(*case.warnings, *warnings))
+    return replace(case, **records, limits="no_worse", warnings=(*case.warnings, *warnings))
+
+
+def with_emergency_band(case: Case, band: object) -> Case:
+    """For every bus but the star points, which are no place in the grid."""
+    match band:
+        case [int() | float() as low, int() | float() as high] if 0 <= low < high < 2 and high > 0.5:
+            stars, given = {b.to_bus for b in case.branches if b.transformer}, (float(low), float(high))
+            buses = (bus if bus.number in stars else replace(bus, emergency_band=given) for bus in case.buses)
+            return replace(case, buses=tuple(buses))
+    raise InputError(f"case.emergency_voltage is {band}, and must be [low,high] in pu, such as [0.9,1.1]")
 
 
 def with_room_in_assumed_band(case: Case, own: Point) -> Case:

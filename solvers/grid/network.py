@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from solvers.grid.case import Case
-from solvers.grid.outages import Outage, branches_in_service, generators_in_service
+from solvers.grid.outages import Outage, branches_in_service, generators_in_service, loads_served
 from solvers.grid.point import Point
 from solvers.grid.topology import branch_ends
 from solvers.support.arrays import Complexes, Expr, Floats, Ints, Sparse
@@ -26,7 +26,13 @@ class Network:
         self.generator_on = generators_in_service(case, outage)
         self.bus_on = np.ones(self.size, dtype=bool)
         self.bus_on[list(outage.dead_buses if outage else ())] = False
-        self.shunt: Complexes = fixed.shunt * self.bus_on
+        self.served = loads_served(case, outage)
+        """Shares of a point's P and Q loads, which are those before the outage."""
+        self.shunt: Complexes = fixed.shunt.copy()
+        for bus, admittance in outage.shunts if outage else ():
+            self.shunt[bus] -= admittance
+        self.shunt *= self.bus_on
+        self.rated_by_current = fixed.rated_by_current
         self.rating = fixed.emergency_rating if outage else fixed.rating
         self.two_port: Complexes = fixed.two_port * self.branch_on
         """Rows y_ff, y_ft, y_tf and y_tt, with a column for each branch."""
@@ -54,14 +60,26 @@ class Network:
         """Complex power that enters each bus and does not leave it."""
         v = point.vm * np.exp(1j * point.va)
         generation = self.at_buses(point.pg) + 1j * self.at_buses(point.qg)
-        return np.asarray(generation - (point.pd + 1j * point.qd) * self.bus_on - v * np.conj(self.admittance @ v))
+        load = point.pd * self.served[0] + 1j * point.qd * self.served[1]
+        return np.asarray(generation - load - v * np.conj(self.admittance @ v))
 
     def loading(self, point: Point) -> Floats:
-        """Apparent power at the more heavily loaded end of each branch."""
-        v = point.vm * np.exp(1j * point.va)
-        vf, vt = v[self.from_bus], v[self.to_bus]
-        yff, yft, ytf, ytt = self.two_port
-        return np.asarray(np.maximum(abs(vf * (yff * vf + yft * vt)), abs(vt * (ytf * vf + ytt * vt))))
+        """What its rating bounds at the more heavily loaded end of each branch: apparent power, or current."""
+        return np.asarray(self._at_ends(point)[2].max(axis=0))
+
+    def loading_slopes(self, point: Point, k: int) -> tuple[Floats, Floats]:
+        """One branch's, by the voltages of its two buses and then by their angles."""
+        v, parts, loading = (each[..., k] for each in self._at_ends(point))
+        end = loading.argmax()
+        shares = loading[end] * parts[end] / parts[end].sum()
+        own = loading[end] * (np.arange(2) == end) * (not self.rated_by_current[k])
+        return (shares.real + own) / abs(v), -shares.imag
+
+    def _at_ends(self, point: Point) -> tuple[Complexes, Complexes, Floats]:
+        """Voltages, what each of them adds to each end's current, and loadings."""
+        v = (point.vm * np.exp(1j * point.va))[[self.from_bus, self.to_bus],]
+        parts = self.two_port.reshape(2, 2, -1) * v
+        return v, parts, abs(parts.sum(axis=1)) * np.where(self.rated_by_current, 1, abs(v))
 
 
 class _Fixed:
@@ -73,6 +91,7 @@ class _Fixed:
         self.shunt: Complexes = np.array([complex(bus.gs, bus.bs) for bus in case.buses])
         self.rating: Floats = np.array([branch.rating for branch in case.branches])
         self.emergency_rating: Floats = np.array([branch.emergency_rating for branch in case.branches])
+        self.rated_by_current = np.array([branch.rated_by_current for branch in case.branches], dtype=bool)
         self.two_port = _two_ports(case)
 
 

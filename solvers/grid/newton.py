@@ -107,7 +107,7 @@ class PowerFlow:
         rows = np.concatenate([row, row, row + n, row + n, bus, bus + n, own, own + n, own, own + n])
         columns = np.concatenate([*[at.va[column], at.vm[column]] * 2, at.pg, at.qg, at.pd, at.qd, at.va, at.vm])
         # A dead bus keeps its voltage, which nothing feels.
-        constants = [*[network.generator_on] * 2, *[-1.0 * network.bus_on] * 2, *[~network.bus_on] * 2]
+        constants = [*[network.generator_on] * 2, *-network.served, *[~network.bus_on] * 2]
         return rows, columns, np.concatenate(constants)
 
     def _slopes(self, point: Point) -> Sparse:

@@ -1,37 +1,45 @@
-"""The outages that names and groups stand for."""
+"""The outages that a list stands for. An entry is a group, or elements joined by +, perhaps after a LABEL=."""
 
-from collections import Counter, defaultdict
+import re
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import lru_cache
 
-import numpy as np
-
-from solvers.errors import InputError, some
+from solvers.errors import InputError
 from solvers.grid.case import Case
-from solvers.grid.outages import Outage, branches_in_service, cut_off_buses, generators_in_service
-from solvers.grid.topology import branch_ends, bridges
+from solvers.grid.elements import elements_of
+from solvers.grid.outages import Outage
 
 GROUPS = ("branches", "spurs", "generators", "all", "none")
+SKIPPED = "skipped"
+"""In place of a label's elements, where the user has agreed to go on without it."""
+_PLUS = re.compile(r"\+(?=\s*(?:\d+\s*-|[a-z]+\s*:))", re.IGNORECASE)
 
 
 def select_outages(case: Case, wanted: Sequence[str], *, spurs_are_branches: bool = True) -> list[Outage]:
     """The outages meant by a list of names and of `GROUPS`, less those that have a minus before them."""
     if not (wanted := [name for name in wanted if name != "none"]):
         return []
-    catalogue = _catalogue(case)
+    known, (entries, excepted) = elements_of(case), _without_labels_left_out(wanted)
     groups = {
-        "branches": [outage for outage in catalogue.branches if spurs_are_branches or not outage.splits],
-        "spurs": [outage for outage in catalogue.branches if outage.splits],
-        "generators": catalogue.generators,
-        "all": catalogue.branches + catalogue.generators,
+        "branches": [outage for outage in known.branches if spurs_are_branches or not outage.splits],
+        "spurs": [outage for outage in known.branches if outage.splits],
+        "generators": known.generators,
+        "all": known.branches + known.generators,
     }
-    chosen, excepted = list[Outage](), list[Outage]()
-    for given in wanted:
-        name = given.removeprefix("-")
-        (chosen if name == given else excepted).extend(groups[name] if name in groups else [catalogue.named(name)])
-    unwanted = set(excepted)
-    return [outage for outage in dict.fromkeys(chosen) if outage not in unwanted]
+
+    def meant(names: list[str]) -> list[Outage]:
+        return [outage for name in names for outage in (groups[name] if name in groups else _named(case, name))]
+
+    unwanted = {replace(outage, name="") for outage in meant(excepted)}
+    return [each for each in dict.fromkeys(meant(entries)) if not unwanted or replace(each, name="") not in unwanted]
+
+
+def one_outage(case: Case, name: str, among: Sequence[str] = ()) -> Outage:
+    """`name` may be the label of an entry of `among`."""
+    entry = next((entry for entry in among if label_of(entry) == name), name)
+    if len(outages := select_outages(case, [entry])) != 1:
+        raise InputError(f"'{name}' must name one outage")
+    return outages[0]
 
 
 def outage_names(given: object) -> list[str]:
@@ -40,87 +48,43 @@ def outage_names(given: object) -> list[str]:
     return ["-".join(map(str, item)) if isinstance(item, list | tuple) else str(item) for item in items]
 
 
-class _Catalogue:
-    """Every outage of a case, under each spelling of its name."""
-
-    def __init__(self, case: Case) -> None:
-        self.case = case
-        self._spellings: dict[tuple[object, ...], list[Outage]] = defaultdict(list)
-        self._closed = np.flatnonzero(branches_in_service(case))
-        self._touching: dict[int, list[int]] = defaultdict(list)
-        for k in self._closed.tolist():
-            for bus in branch_ends(case)[:, k].tolist():
-                self._touching[bus].append(k)
-        self._units: dict[int, list[int]] = defaultdict(list)
-        for k in np.flatnonzero(generators_in_service(case, None)).tolist():
-            self._units[case.position[case.generators[k].bus]].append(k)
-        self.branches = self._circuits() + self._transformers()
-        self.generators = self._generators()
-
-    def named(self, name: str) -> Outage:
-        stem, *suffix = [part.strip().upper() for part in name.strip().upper().removeprefix("GEN:").split(":", 1)]
-        buses = sorted(part.strip() for part in stem.split("-"))
-        found = self._spellings.get((name.strip().upper().startswith("GEN:"), tuple(buses), *suffix), [])
-        if len(found) > 1:
-            raise InputError(f"outage {name} could be any of {some([outage.name for outage in found])}: name one")
-        if not found:
-            raise InputError(
-                f"{self.case.name} has nothing in service called '{name}': name an outage as FROM-TO, FROM-TO:CIRCUIT, "
-                f"I-J-K, gen:BUS or gen:BUS:ID, or give {', '.join(GROUPS[:-1])} or none"
-            )
-        return found[0]
-
-    def _file(self, outage: Outage, suffix: str) -> Outage:
-        is_generator = not outage.branches
-        stem = is_generator, tuple(sorted(map(str, outage.ends[:1] if is_generator else outage.ends)))
-        for spelling in (stem, (*stem, suffix.upper())):
-            self._spellings[spelling].append(outage)
-        return outage
-
-    def _circuits(self) -> list[Outage]:
-        """A single winding can be named, but is in no group."""
-        case, closed = self.case, self._closed.tolist()
-        cut = bridges(branch_ends(case)[:, closed], len(case.buses))
-        parallel = Counter(frozenset((case.branches[k].from_bus, case.branches[k].to_bus)) for k in closed)
-        outages = []
-        for place, k in enumerate(closed):
-            branch = case.branches[k]
-            ends = (branch.from_bus, branch.to_bus)
-            name = f"{ends[0]}-{ends[1]}" + (f":{branch.circuit}" if parallel[frozenset(ends)] > 1 else "")
-            outage = self._cutting(Outage(name, ends, (k,), splits=place in cut), cut.get(place, []))
-            self._file(outage, branch.circuit)
-            if not branch.transformer:
-                outages.append(outage)
-        return outages
-
-    def _transformers(self) -> list[Outage]:
-        windings = defaultdict(list)
-        for k in self._closed.tolist():
-            if label := self.case.branches[k].transformer:
-                windings[label].append(k)
-        parallel = Counter(frozenset(label.split(":")[0].split("-")) for label in windings)
-        outages = []
-        for label, places in windings.items():
-            stem, circuit = label.split(":", 1)
-            name = label if parallel[frozenset(stem.split("-"))] > 1 else stem
-            outage = Outage(name, tuple(map(int, stem.split("-"))), tuple(places))
-            dead = [self.case.position[number] for number in cut_off_buses(self.case, outage)]
-            outages.append(self._file(self._cutting(replace(outage, splits=len(dead) > 1), dead), circuit))
-        return outages
-
-    def _cutting(self, outage: Outage, dead: Sequence[int]) -> Outage:
-        branches = dict.fromkeys([*outage.branches, *(k for bus in dead for k in self._touching[bus])])
-        generators = sorted(k for bus in dead for k in self._units.get(bus, ()))
-        return replace(outage, branches=tuple(branches), generators=tuple(generators), dead_buses=tuple(sorted(dead)))
-
-    def _generators(self) -> list[Outage]:
-        outages = []
-        for k in sorted(k for units in self._units.values() for k in units):
-            generator = self.case.generators[k]
-            shares_bus = len(self._units[self.case.position[generator.bus]]) > 1
-            name = f"gen:{generator.bus}" + (f":{generator.id}" if shares_bus else "")
-            outages.append(self._file(Outage(name, (generator.bus,) * 2, generators=(k,)), generator.id))
-        return outages
+def label_of(entry: str) -> str:
+    return entry.rpartition("=")[0]
 
 
-_catalogue = lru_cache(maxsize=4)(_Catalogue)
+def element_names(entry: str) -> list[str]:
+    return [name.strip() for name in _PLUS.split(entry.rpartition("=")[2])]
+
+
+def passed_over(case: Case, wanted: Sequence[str]) -> tuple[list[str], list[str]]:
+    """The labels that were skipped, and the elements of others that are out of service already."""
+    labelled = [(label_of(each), element_names(each)) for each in _without_labels_left_out(wanted)[0] if label_of(each)]
+    idle = [
+        f"{name} in {label}"
+        for label, names in labelled
+        for name in names
+        if name != SKIPPED and not elements_of(case).find(name)
+    ]
+    return [label for label, names in labelled if names == [SKIPPED]], idle
+
+
+def _without_labels_left_out(wanted: Sequence[str]) -> tuple[list[str], list[str]]:
+    """The entries to take, and the names and groups to leave out of those."""
+    labels = {label_of(entry) for entry in wanted}
+    excepted = dict.fromkeys(e[1:] for e in wanted if e.startswith("-") and (e[1:] in labels or not label_of(e)))
+    entries = [entry for entry in wanted if not (entry.startswith("-") and entry[1:] in excepted)]
+    return [e for e in entries if label_of(e) not in excepted], [name for name in excepted if name not in labels]
+
+
+def _named(case: Case, entry: str) -> list[Outage]:
+    """A user's own list serves many states of their grid, so a labelled element may be out of service already."""
+    known, label, names = elements_of(case), label_of(entry), element_names(entry)
+    if label and names == [SKIPPED]:
+        return []
+    found = [known.find(name) for name in names]
+    if not label and None in found:
+        raise known.lacks(names[found.index(None)])
+    if not (parts := list(dict.fromkeys(filter(None, found)))):
+        return []
+    outage = known.together(parts)
+    return [replace(outage, name=label, elements=outage.name) if label else outage]

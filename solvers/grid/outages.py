@@ -1,35 +1,38 @@
 """What an outage takes out of service, and whether the grid stays in one piece."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import lru_cache
 
 import numpy as np
 
 from solvers.grid.case import Case
 from solvers.grid.topology import branch_ends, outside_largest_part
+from solvers.support.arrays import Floats
 
 
 @dataclass(frozen=True)
 class Outage:
-    """The loss of one circuit, transformer or generator, with all that it cuts off. Places are the case's."""
+    """The loss of one or more elements, with all that they cut off. Places are the case's."""
 
     name: str
-    """`4-5`, or `4-5:2` among parallel circuits; `4-5-6` for three windings; `gen:30`, or `gen:30:2`."""
+    """`4-5`, or `4-5:2` among parallel circuits; `4-5-6` for three windings; `gen:30`, or `gen:30:2`; or a label."""
     ends: tuple[int, ...]
-    """The buses of a branch or a three-winding transformer, or a generator's bus twice."""
+    """The buses of a branch or a three-winding transformer, or another element's bus twice, for each element."""
     branches: tuple[int, ...] = ()
     generators: tuple[int, ...] = ()
     dead_buses: tuple[int, ...] = ()
     splits: bool = False
-    """Whether it is a spur: one that cuts off more than its own star point."""
+    """Whether it is a spur: one that cuts off more than its own buses, such as a star point."""
+    loads: tuple[tuple[int, float, float], ...] = ()
+    """Buses, each with the shares of its P and Q load that are lost."""
+    shunts: tuple[tuple[int, complex], ...] = ()
+    """Buses, each with the admittance that is lost."""
+    elements: str = field(default="", compare=False)
+    """The name that it would have without its label."""
 
     @property
     def branch(self) -> int | None:
         return self.branches[0] if self.branches else None
-
-    @property
-    def generator(self) -> int | None:
-        return None if self.branches else self.generators[0]
 
 
 def branches_in_service(case: Case, *outages: Outage | None) -> np.ndarray:
@@ -42,6 +45,16 @@ def generators_in_service(case: Case, outage: Outage | None) -> np.ndarray:
     running = _in_service(case)[1].copy()
     running[list(outage.generators if outage else ())] = False
     return running
+
+
+def loads_served(case: Case, *outages: Outage | None) -> Floats:
+    """The share of each bus's P load that is left, and that of its Q load."""
+    served = np.ones((2, len(case.buses)))
+    for outage in filter(None, outages):
+        for bus, *shares in outage.loads:
+            served[:, bus] -= shares
+    served[:, [bus for outage in outages if outage for bus in outage.dead_buses]] = 0
+    return served
 
 
 @lru_cache(maxsize=4)

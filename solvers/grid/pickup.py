@@ -16,16 +16,18 @@ MOST_ROOM_MW = 1e5
 
 def lost_power(outage: Outage, base: Point) -> tuple[float, float]:
     """The generation and the load that it cuts off."""
-    return float(base.pg[list(outage.generators)].sum()), float(base.pd[list(outage.dead_buses)].sum())
+    dropped = sum(base.pd[bus] * share for bus, share, _ in outage.loads if bus not in outage.dead_buses)
+    return float(base.pg[list(outage.generators)].sum()), float(base.pd[list(outage.dead_buses)].sum() + dropped)
 
 
 @lru_cache(maxsize=4)
 def _units(case: Case) -> tuple[Floats, np.ndarray, np.ndarray]:
-    """Their P limits, which are synchronous, and which form a voltage."""
+    """Their P limits, which are synchronous, and which form a voltage. With no dynamic models, all are taken to."""
+    presumed = np.array([not g.stands_for for g in case.generators]) & (not case.has_dynamics)
     return (
         np.array([(g.p_min, g.p_max) for g in case.generators], dtype=float).T,
-        np.array([g.unit is not None and g.unit.is_synchronous for g in case.generators]),
-        np.array([g.unit is not None and g.unit.forms_voltage for g in case.generators]),
+        np.array([g.unit is not None and g.unit.is_synchronous for g in case.generators]) | presumed,
+        np.array([g.unit is not None and g.unit.forms_voltage for g in case.generators]) | presumed,
     )
 
 
@@ -61,7 +63,7 @@ class Pickup:
         self.added: Floats = lost * self._shares
         """To each unit's output."""
         self._row = np.zeros(self._at.size)
-        self._row[self._at.pg], self._row[self._at.pd] = ~on + self._given_up, -1.0 * ~network.bus_on
+        self._row[self._at.pg], self._row[self._at.pd] = ~on + self._given_up, network.served[0] - 1
 
     def forward(self, changes: Floats) -> Floats:
         """The change of `added` for each column of changes."""

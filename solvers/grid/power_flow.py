@@ -34,12 +34,29 @@ def power_flow(case: Case) -> Point:
     return Point.from_vector(case, own_state(case).point.vector)
 
 
+def own_or_stated(case: Case) -> Point:
+    with suppress(NumericalError):
+        return power_flow(case)
+    return Point.stated(case)
+
+
+def stored_point(case: Case) -> Point:
+    """The file's voltages. A star point draws nothing, so its own follows from them, and is often stale there."""
+    network, stated = Network(case), Point.stated(case)
+    vm, va = np.array([bus.vm for bus in case.buses]), stated.va
+    stars = np.array(sorted({case.position[b.to_bus] for b in case.branches if b.transformer}), dtype=int)
+    v, own = vm * np.exp(1j * va), network.admittance.diagonal()[stars]
+    ratios = 1 - np.divide((network.admittance @ v)[stars], own * v[stars], out=0 * own, where=own != 0)
+    vm[stars] *= abs(ratios)
+    va[stars] += np.angle(ratios)
+    return replace(stated, vm=vm, va=va)
+
+
 @lru_cache(maxsize=8)
 def own_state(case: Case) -> OwnState:
     if not case.has_stored_state:
         return OwnState(at_set_points(case))
-    flow, stated = _flow(case), Point.stated(case)
-    stored = replace(stated, vm=np.array([bus.vm for bus in case.buses]))
+    flow, stored = _flow(case), stored_point(case)
 
     def moved(point: Point) -> tuple[float, float]:
         turned = point.va - stored.va

@@ -1,15 +1,12 @@
 """How the units of one bus divide its reactive power, so that none can be run against its neighbour."""
 
 from collections import defaultdict
-from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
 
-from solvers.errors import NumericalError
 from solvers.grid.case import Case
-from solvers.grid.point import Point
-from solvers.grid.power_flow import power_flow
+from solvers.grid.power_flow import own_or_stated
 from solvers.support.arrays import Floats, Ints
 
 UNLIMITED = 100.0
@@ -49,7 +46,7 @@ def sharing(case: Case, movable: np.ndarray) -> Sharing | None:
         return None
     units, decision = np.concatenate(buses), np.repeat(np.arange(len(buses)), [*map(len, buses)])
     q_min, q_max, rating = np.array([(g.q_min, g.q_max, g.mva_base) for g in case.generators], dtype=float)[units].T
-    own = np.clip(_own_outputs(case)[units], q_min, q_max)
+    own = np.clip(own_or_stated(case).qg[units], q_min, q_max)
     rooms = np.array([q_max - own, own - q_min])
     rooms = np.where(np.isfinite(rooms), rooms, UNLIMITED * rating / case.base_mva)
     totals = np.array([np.bincount(decision, room) for room in rooms])
@@ -59,9 +56,3 @@ def sharing(case: Case, movable: np.ndarray) -> Sharing | None:
     slope = 2 * up * down / np.maximum(up + down, 1e-300)
     above, below = (shares - slope) / reach * has_room
     return Sharing(units, decision, own, slope, above, below, -totals[1], totals[0])
-
-
-def _own_outputs(case: Case) -> Floats:
-    with suppress(NumericalError):
-        return power_flow(case).qg
-    return Point.stated(case).qg

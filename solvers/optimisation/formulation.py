@@ -10,6 +10,8 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from solvers.grid.case import Case
+from solvers.grid.limits import voltage_limits
+from solvers.grid.moves import dispatch_limits
 from solvers.grid.network import Network, branch_flows
 from solvers.grid.outages import Outage
 from solvers.grid.point import Point
@@ -36,6 +38,7 @@ class Operation:
     va: Expr
     pd: Expr
     qd: Expr
+    """With `pd`, before the outage takes its share."""
     first_variable: int
     balance: Ints
 
@@ -93,11 +96,12 @@ class Formulation:
     ) -> Operation:
         """An AC power flow within all of the case's limits.
 
-        With `any_outage`, the problem's parameters say which branches are in service.
+        With `any_outage`, the problem's parameters say what is in service, as `switches_of` gives them.
         """
         case, origin, network = self.case, self.origin, Network(self.case, outage)
         first = sum(data.shape[1] for data in self._variable_data)
-        pg = self._outputs("pg", network, p_limits or generator_limits(case, "p"), origin.pg)
+        p_limits = p_limits or (generator_limits(case, "p") if outage else dispatch_limits(case))
+        pg = self._outputs("pg", network, p_limits, origin.pg)
         q_min, q_max = generator_limits(case, "q")
         if hold_voltages:
             keeps_q = [g.unit is not None and not g.unit.holds_voltage and g.q_per_p is None for g in case.generators]
@@ -106,20 +110,27 @@ class Formulation:
         if shared := None if any_outage else sharing(case, network.generator_on & (q_min < q_max)):
             q_min[shared.units], q_max[shared.units] = -np.inf, np.inf
         qg = self._outputs("qg", network, (q_min, q_max), origin.qg)
-        v_min, v_max = np.array([(bus.v_min, bus.v_max) for bus in case.buses], dtype=float).T
+        v_min, v_max = voltage_limits(case, emergency=bool(outage) or any_outage)
         if hold_voltages:
             held = held_buses(case)
             v_min[held] = v_max[held] = origin.vm[held]
         v_min, v_max = (np.where(network.bus_on, limit, 1.0) for limit in (v_min, v_max))
         vm = self.variables("vm", v_min, v_max, origin.vm, flat=1.0)
-        reference = case.position[case.reference]
+        if not network.bus_on[reference := case.position[case.reference]]:
+            reference = int(network.bus_on.argmax())
         swing = np.where((np.arange(network.size) == reference) | ~network.bus_on, 0, np.inf)
         va = self.variables("va", -swing, swing, origin.va - origin.va[reference], flat=flat_angles(case))
         pd, qd = load or (ca.MX(ca.DM(origin.pd)), ca.MX(ca.DM(origin.qd)))
 
-        leaving_p, leaving_q = self._flows(network, vm, va, any_outage)
+        switches = ca.DM(switches_of(network))
+        if any_outage:
+            switches = self._switches = ca.MX.sym("switches", switches.numel())
+        served_p, served_q, gs, bs, closed = ca.vertsplit(
+            switches, [*range(0, 5 * network.size, network.size), switches.numel()]
+        )
+        leaving_p, leaving_q = self._flows(network, vm, va, closed if any_outage else None)
         generated = (spread(output, network.generator_bus, network.size) for output in (pg, qg))
-        drawn = pd + network.shunt.real * vm**2 + leaving_p, qd - network.shunt.imag * vm**2 + leaving_q
+        drawn = served_p * pd + gs * vm**2 + leaving_p, served_q * qd - bs * vm**2 + leaving_q
         unbound = np.tile(np.where(network.bus_on, 0, np.inf), 2)
         at_buses = Limit("the balance at bus", [bus.number for bus in case.buses] * 2, outage)
         balance = self.require(at_buses, ca.vertcat(*drawn) - ca.vertcat(*generated), -unbound, unbound)
@@ -157,23 +168,25 @@ class Formulation:
         limit = self.of_units("the reactive share", shared.units, outage)
         self.require(limit, pick(qg, shared.units) - move * shared.slope - bend, shared.own, shared.own)
 
-    def _flows(self, network: Network, vm: Expr, va: Expr, any_outage: bool) -> tuple[Expr, Expr]:
+    def _flows(self, network: Network, vm: Expr, va: Expr, closed: Expr | None) -> tuple[Expr, Expr]:
         """Limit each branch's flow and angle, and return the P and Q that leave each bus."""
         branches, f, t = self.case.branches, network.from_bus, network.to_bus
         angle = pick(va, f) - pick(va, t)
         flows = branch_flows(pick(vm, f), pick(vm, t), angle, [ca.DM(term) for term in network.branch_terms])
         rating = network.rating
-        if any_outage:
-            self._switches = ca.MX.sym("in service", len(branches))
-            angle, *switched = (self._switches * value for value in (angle, *flows))
+        if closed is not None:
+            angle, *switched = (closed * value for value in (angle, *flows))
             flows = (switched[0], switched[1], switched[2], switched[3])
             rating = np.array([branch.emergency_rating for branch in branches])
         pf, qf, pt, qt = flows
         if len(rated := np.flatnonzero(network.branch_on & np.isfinite(rating))):
             limit = Limit("the rating of", [branches[k] for k in rated], network.outage)
-            for p, q in ((pf, qf), (pt, qt)):
+            for p, q, end in ((pf, qf, f), (pt, qt, t)):
                 # Scaled so that a violation reads in per unit of apparent power.
-                self.require(limit, pick(p**2 + q**2, rated) / (2 * rating[rated]), upper=rating[rated] / 2)
+                loading = pick(p**2 + q**2, rated) / (2 * rating[rated])
+                if (by_current := network.rated_by_current[rated]).any():
+                    loading += by_current * rating[rated] / 2 * (1 - pick(vm, end[rated]) ** 2)
+                self.require(limit, loading, upper=rating[rated] / 2)
         lowest, highest = np.array([(branch.angle_min, branch.angle_max) for branch in branches]).T
         if len(limited := np.flatnonzero(network.branch_on & (np.isfinite(lowest) | np.isfinite(highest)))):
             limit = Limit("the angle limit of", [branches[k] for k in limited], network.outage)
@@ -209,6 +222,10 @@ class Formulation:
         generators, buses = len(self.case.generators), len(self.case.buses)
         pg, qg, vm = np.split(state.first_variable + np.arange(2 * generators + buses), [generators, 2 * generators])
         return State(state.outage, columns, slopes[:, columns], offset, pg, qg, vm, state.balance, state.probability)
+
+
+def switches_of(network: Network) -> Floats:
+    return np.concatenate([*network.served, network.shunt.real, network.shunt.imag, network.branch_on])
 
 
 def held_buses(case: Case) -> Ints:

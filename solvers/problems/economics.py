@@ -7,7 +7,7 @@ import numpy as np
 
 from solvers.errors import InputError, some
 from solvers.grid.case import Case, Curve
-from solvers.grid.outages import Outage
+from solvers.grid.outages import Outage, loads_served
 from solvers.optimisation.formulation import Formulation, Operation
 from solvers.optimisation.problem import Limit
 from solvers.support.arrays import Expr, Floats, Ints, pick, spread
@@ -67,7 +67,8 @@ def generation_cost(model: Formulation, state: Operation) -> Expr:
 
 
 def consumer_benefit(model: Formulation, state: Operation) -> Expr:
-    return total(model, [bus.benefit for bus in model.case.buses], state.pd)
+    served = loads_served(model.case, state.outage)[0] * state.pd
+    return total(model, [bus.benefit for bus in model.case.buses], served)
 
 
 def with_active_load(model: Formulation, buses: Ints, served: Expr) -> tuple[Expr, Expr]:

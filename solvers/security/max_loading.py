@@ -6,9 +6,10 @@ from functools import lru_cache
 import numpy as np
 
 from solvers.grid.case import Case
-from solvers.grid.outages import Outage, branches_in_service
+from solvers.grid.network import Network
+from solvers.grid.outages import Outage
 from solvers.grid.power_flow import power_flow
-from solvers.optimisation.formulation import Formulation, generator_limits
+from solvers.optimisation.formulation import Formulation, generator_limits, switches_of
 from solvers.optimisation.problem import Problem
 
 # Keeps the problem bounded where no limit of the case does.
@@ -26,7 +27,7 @@ def max_loading(case: Case, outage: Outage) -> Problem:
     lower[state.vm[dead]] = upper[state.vm[dead]] = 1
     unbound = np.zeros(len(intact.constraint_lower))
     unbound[state.balance.reshape(2, -1)[:, dead]] = np.inf
-    switches = np.array(branches_in_service(case, outage), dtype=float)
+    switches = switches_of(Network(case, outage))
     intact = replace(
         intact, constraint_lower=intact.constraint_lower - unbound, constraint_upper=intact.constraint_upper + unbound
     )

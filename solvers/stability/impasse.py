@@ -36,10 +36,8 @@ def _load_part(case: Case, site: Site) -> Floats | None:
         return None
     model, network, point = site.pencil(case).model, Network(case, site.outage), Point.from_vector(case, site.x)
     netted = np.array([generator.unit is None for generator in case.generators])
-    plain = np.array([bus.load is None for bus in case.buses]) & network.bus_on
-    drawn = np.r_[
-        point.pd * plain - network.at_buses(point.pg * netted), point.qd * plain - network.at_buses(point.qg * netted)
-    ]
+    pd, qd = network.served * [point.pd, point.qd] * [bus.load is None for bus in case.buses]
+    drawn = np.r_[pd - network.at_buses(point.pg * netted), qd - network.at_buses(point.qg * netted)]
     vm = model.dae.voltages(site.x)
     slopes = drawn * np.tile((2 * case.loads.power + case.loads.current * vm / point.vm) / vm, 2)
     rows = model.size - 2 * network.size + np.arange(2 * network.size)

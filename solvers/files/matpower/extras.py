@@ -10,8 +10,8 @@ from solvers.files.omissions import Findings
 from solvers.files.rows import joined
 from solvers.grid.case import Case
 
-_TEXTS = {"generators": ("id", "stands_for"), "branches": ("circuit", "transformer")}
-_NUMBERS = {"generators": ("source_r", "source_x", "q_per_p"), "branches": ()}
+_TEXTS = {"generators": ("id", "stands_for"), "branches": ("circuit", "transformer", "line")}
+_NUMBERS = {"generators": ("source_r", "source_x", "q_per_p"), "branches": ("rated_by_current",)}
 
 
 def extra_lines(case: Case) -> list[str]:
@@ -28,7 +28,9 @@ def extra_lines(case: Case) -> list[str]:
                 quoted = ("'" + value.replace("'", "''") + "'" for value in values)
                 lines.append(f"mpc.sssopf.{name} = {{{joined(quoted, '; ')}}};")
             elif name in _NUMBERS[table] and any(values):
-                lines.append(f"mpc.sssopf.{name} = [{joined(('NaN' if v is None else v for v in values), '; ')}];")
+                lines.append(
+                    f"mpc.sssopf.{name} = [{joined(('NaN' if v is None else float(v) for v in values), '; ')}];"
+                )
     return lines
 
 
@@ -52,6 +54,8 @@ def with_extras(case: Case, script: Script, findings: Findings) -> Case:
             values: list[Any] = script.texts(field := f"sssopf.{name}")
             if name in _NUMBERS[table]:
                 values = script.tables[field].ravel().tolist() if field in script.tables else []
+            if name == "rated_by_current":
+                values = [value > 0 for value in values]
             if field in script.literals:
                 pairs = zip(records, _column(script, name, values, len(records)))
                 records = [replace(each, **{name: value}) if value == value else each for each, value in pairs]

@@ -23,6 +23,7 @@ from solvers.files.omissions import Findings, Omissions
 from solvers.files.stand_ins import DC_LINE, DISPATCHABLE_LOAD, Injection, with_stand_ins
 from solvers.grid.case import Branch, Bus, Case, Curve, Generator
 from solvers.grid.checks import check_size
+from solvers.grid.inventory import Inventory
 
 Row = dict[str, Any]
 
@@ -67,9 +68,14 @@ class _Tables:
         branches = tuple(map(self._branch, self._rows("branch")))
         case = Case(self.path.stem, self.base, 60.0, 0, buses, branches, self._generators())
         case = with_extras(case, self.script, self.findings)
+        branches = with_circuits(case.branches, self.findings)
         case = replace(
             case,
-            branches=with_circuits([b for b in case.branches if self._are_live(b.from_bus, b.to_bus)], self.findings),
+            inventory=Inventory(
+                branch_rows=tuple(f"{b.from_bus}-{b.to_bus}:{b.circuit}" for b in branches),
+                generator_rows=tuple(f"gen:{g.bus}:{g.id}" for g in case.generators),
+            ),
+            branches=tuple(b for b in branches if self._are_live(b.from_bus, b.to_bus)),
             generators=tuple(generator for generator in case.generators if self._are_live(generator.bus)),
         )
         case = main_island(case, [bus for bus, kind in self.types.items() if kind == _REFERENCE_BUS], self.findings)

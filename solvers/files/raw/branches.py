@@ -3,6 +3,7 @@
 import math
 from collections import defaultdict
 from dataclasses import replace
+from itertools import pairwise
 from typing import Any
 
 from solvers.files.assembly import HELD_TAPS, free_id, ratings
@@ -47,11 +48,33 @@ class Branches:
                 star, windings = self._three_windings(record, first_star + len(stars), name)
                 stars.append(star)
                 branches += windings
-        return stars, branches
+        return stars, self._in_lines(branches)
+
+    def _in_lines(self, branches: list[Branch]) -> list[Branch]:
+        """Each section of a multi-section line knows that line."""
+        between = defaultdict(list)
+        for k, branch in enumerate(branches):
+            between[frozenset((branch.from_bus, branch.to_bus))].append(k)
+        for record in self.raw.records["MULTI-SECTION LINE"]:
+            path = [record["I"], *filter(None, (record[f"DUM{k}"] for k in range(1, 10))), record["J"]]
+            name, sections = "{I}-{J}:{ID}".format_map(record), [between[frozenset(ends)] for ends in pairwise(path)]
+            if len(sections) > 1 and all(len(each) == 1 and not branches[each[0]].line for each in sections):
+                for (k,) in sections:
+                    branches[k] = replace(branches[k], line=name)
+            elif not self.findings.omissions.absent_buses & set(path):
+                self.findings.warn("multi-section lines that are not one chain of branches go out by sections", name)
+        return branches
+
+    def left_open(self) -> tuple[str, ...]:
+        switches, transformers = (self.raw.records[name] for name in ("SYSTEM SWITCHING DEVICE", "TRANSFORMER"))
+        names = ["{I}-{J}:{CKT}".format_map(record) for record in switches if not record["STAT"]]
+        return (*names, *("{I}-{J}-{K}:{CKT}".format_map(r) for r in transformers if r["K"] and not r["STAT"]))
 
     def _ratings(self, record: Record) -> dict[str, Any]:
         """By custom the second is for emergencies."""
-        return ratings(self.base, record["RATEA"], record["RATEB"], record["RATEC"])
+        given = record["RATEA"], record["RATEB"], record["RATEC"]
+        by_current = self.raw.transformers_by_current if "WINDV" in record else self.raw.lines_by_current
+        return ratings(self.base, *given) | {"rated_by_current": by_current and any(given)}
 
     def _line(self, record: Record, adjustment: Record | None) -> Branch:
         """In revision 23 it may be a transformer, with a record of its own for how it is adjusted."""
@@ -79,7 +102,9 @@ class Branches:
     def _switch(self, record: Record) -> Branch:
         x = max(record["X"], JUMPER_REACTANCE)
         self.findings.note(f"closed switches became branches of {x:g} pu", f"{record['I']}-{record['J']}")
-        return Branch(record["I"], record["J"], 0.0, x, circuit="", **self._ratings(record))
+        return Branch(
+            record["I"], record["J"], 0.0, x, circuit="", stated_circuit=record["CKT"], **self._ratings(record)
+        )
 
     def _two_windings(self, record: Record) -> Branch:
         """The impedance lies between two ideal transformers, and the magnetising admittance at bus I itself."""

@@ -2,12 +2,15 @@
 
 import math
 from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import replace
 
 from solvers.files.assembly import ISOLATED, guessed_voltage
 from solvers.files.omissions import Findings
 from solvers.files.raw.fields import Record
 from solvers.files.raw.sections import RawFile
 from solvers.grid.case import Bus
+from solvers.grid.inventory import Part
 
 LOAD_BUS, GENERATOR_BUS, SWING_BUS, ISOLATED_BUS = 1, 2, 3, 4
 
@@ -56,12 +59,10 @@ def read_buses(raw: RawFile, buses: Buses, findings: Findings) -> list[Bus]:
         if not buses.are_live(record) or not record["STATUS"]:
             continue
         number = record["I"]
-        load[number] += complex(record["PL"], record["QL"])
-        if record.get("DGENM") and (generation := complex(record["DGENP"], record["DGENQ"])):
-            load[number] -= generation
+        load[number] += _drawn(record, buses)
+        if record.get("DGENM") and (record["DGENP"] or record["DGENQ"]):
             findings.note("distributed generation was taken off its load", number)
-        if current := complex(record["IP"], record["IQ"]):
-            load[number] += current * buses.records[number]["VM"]
+        if record["IP"] or record["IQ"]:
             findings.note("constant-current loads became constant power at the file's voltage", number)
         if admittance := complex(record["YP"], record["YQ"]):
             shunt[number] += admittance
@@ -73,10 +74,35 @@ def read_buses(raw: RawFile, buses: Buses, findings: Findings) -> list[Bus]:
     ]
 
 
+def read_parts(raw: RawFile, buses: Buses) -> Iterator[Part]:
+    def part(kind: str, record: Record, load: complex, shunt: complex) -> Part:
+        share = bool(record.get("STATUS", record.get("STAT", 1))) / raw.base_mva
+        figures = (share * value for value in (load.real, load.imag, shunt.real, shunt.imag))
+        return Part(kind, record["I"], record.get("ID") or "1", *figures)
+
+    for record in buses.records.values():
+        if load := complex(record.get("PL", 0), record.get("QL", 0)):
+            yield part("load", record, load, 0j)
+        if shunt := complex(record.get("GL", 0), record.get("BL", 0)):
+            yield part("shunt", record, 0j, shunt)
+    for record in raw.records["LOAD"]:
+        yield part("load", record, _drawn(record, buses), complex(record["YP"], record["YQ"]))
+    for record in raw.records["FIXED SHUNT"]:
+        yield part("shunt", record, 0j, complex(record["GL"], record["BL"]))
+    for record in raw.records["SWITCHED SHUNT"]:
+        yield part("swshunt", record, 0j, 1j * record["BINIT"])
+
+
+def _drawn(load: Record, buses: Buses) -> complex:
+    generation = complex(load["DGENP"], load["DGENQ"]) if load.get("DGENM") else 0
+    current = complex(load["IP"], load["IQ"]) * buses.records[load["I"]]["VM"]
+    return complex(load["PL"], load["QL"]) - generation + complex(current)
+
+
 def _bus(record: Record, load: complex, shunt: complex) -> Bus:
     highest, lowest = record.get("NVHI"), record.get("NVLO")
     is_stated = bool(highest or lowest)
-    return Bus(
+    bus = Bus(
         number=record["I"],
         vm=record["VM"],
         va=math.radians(record["VA"]),
@@ -92,6 +118,10 @@ def _bus(record: Record, load: complex, shunt: complex) -> Bus:
         zone=record["ZONE"],
         band_is_stated=is_stated,
     )
+    if not (record.get("EVHI") or record.get("EVLO")):
+        return bus
+    band = bus.v_min if record["EVLO"] is None else record["EVLO"], record["EVHI"] or bus.v_max
+    return bus if band == (bus.v_min, bus.v_max) else replace(bus, emergency_band=band)
 
 
 def divided_buses(substation: Record) -> list[int]:

@@ -32,13 +32,15 @@ _LOAD = "I:bus ID:id=1 STATUS:code=1 +2 PL=0 QL=0 IP=0 IQ=0 YP=0 YQ=0 +3"
 _WINDING = f"WINDV=? NOMV=0 ANG=0 {_RATES}"
 _BRIDGES = "I:bus N:whole ANMX ANMN RC XC EBAS TR=1 TAP=1 +3"
 _SHUNT_STEPS = "RMIDNT:name='' BINIT=0"
+_DUMMIES = " ".join(f"DUM{k}:bus=0" for k in range(1, 10))
 
 _ROWS = {
-    "HEADER": {23: "IC:whole=0 SBASE=100 REV:whole=0 +2 BASFRQ=0"},
+    "HEADER": {23: "IC:whole=0 SBASE=100 REV:whole=0 XFRRAT:text='' NXFRAT:text='' BASFRQ=0"},
     "BUS": {
         23: "I:bus IDE:code=1 PL=0 QL=0 GL=0 BL=0 AREA:whole=1 VM=1 VA=0 NAME:text='' BASKV=0 ZONE:whole=1",
         24: "I:bus NAME:text='' BASKV=0 IDE:code=1 GL=0 BL=0 AREA:whole=1 ZONE:whole=1 VM=1 VA=0 +1",
-        31: "I:bus NAME:text='' BASKV=0 IDE:code=1 AREA:whole=1 ZONE:whole=1 OWNER:whole=1 VM=1 VA=0 NVHI=? NVLO=? +2",
+        31: "I:bus NAME:text='' BASKV=0 IDE:code=1 AREA:whole=1 ZONE:whole=1 OWNER:whole=1 VM=1 VA=0 NVHI=? NVLO=? "
+        "EVHI=? EVLO=?",
     },
     "LOAD": {24: _LOAD, 34: f"{_LOAD} DGENP=0 DGENQ=0 DGENM:code=0 +1"},
     "FIXED SHUNT": {31: "I:bus ID:id=1 STATUS:code=1 GL=0 BL=0"},
@@ -74,7 +76,7 @@ _ROWS = {
     "DC CONVERTER": {23: f"{_BRIDGES} SETVL +2 CNVCOD:whole=1"},
     "DC BUS": {23: "IDC:bus IB:bus=0 +6"},
     "DC LINK": {23: "IDC:bus JDC:bus +1 RDC +1", 31: "IDC:bus JDC:bus +2 RDC +1"},
-    "MULTI-SECTION LINE": {23: "I:bus J:bus +2 DUM1:bus=0 DUM2:bus=0 +7"},
+    "MULTI-SECTION LINE": {23: f"I:bus J:bus ID:id=&1 {_DUMMIES} +1", 31: f"I:bus J:bus ID:id=&1 +1 {_DUMMIES}"},
     "ZONE": {23: "I:whole +1"},
     "INTER-AREA TRANSFER": {23: "I:whole J:whole +1 PTRAN=0"},
     "OWNER": {23: "I:whole +1"},

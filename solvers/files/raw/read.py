@@ -8,7 +8,7 @@ from solvers.files.assembly import main_island, with_circuits
 from solvers.files.omissions import Findings, Omissions
 from solvers.files.raw import converters, layout
 from solvers.files.raw.branches import Branches
-from solvers.files.raw.buses import SWING_BUS, Buses, divided_buses, read_buses
+from solvers.files.raw.buses import SWING_BUS, Buses, divided_buses, read_buses, read_parts
 from solvers.files.raw.fields import Record
 from solvers.files.raw.generators import read_generators, settle_load_buses
 from solvers.files.raw.induction import ASSUMED_POWER_FACTOR, has_circuit, induction_machine
@@ -16,6 +16,7 @@ from solvers.files.raw.sections import RawFile, parse_raw
 from solvers.files.stand_ins import INDUCTION_MACHINE, Injection, at_stored_state, holding_voltages, with_stand_ins
 from solvers.grid.case import Case
 from solvers.grid.checks import check_size
+from solvers.grid.inventory import Inventory
 
 
 def read_raw(path: Path, text: str, omissions: Omissions) -> Case:
@@ -24,7 +25,8 @@ def read_raw(path: Path, text: str, omissions: Omissions) -> Case:
     places = read_buses(raw, buses, findings)
     check_size(len(places), str(path))
     generators = read_generators(raw, buses, findings)
-    stars, branches = Branches(raw, buses, findings).read()
+    reader = Branches(raw, buses, findings)
+    stars, branches = reader.read()
     for device in raw.records["FACTS DEVICE"]:
         for link in converters.facts_link(device, buses):
             branches.append(link)
@@ -38,6 +40,7 @@ def read_raw(path: Path, text: str, omissions: Omissions) -> Case:
         branches=with_circuits(branches, findings),
         generators=generators,
         has_stored_state=True,
+        inventory=Inventory(tuple(read_parts(raw, buses)), open_branches=reader.left_open()),
         states_available_power=layout.PT_IS_AVAILABLE in map(str.strip, text.split("\n", 3)[:3]),
     )
     injections = _injections(raw, buses)

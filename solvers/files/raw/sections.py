@@ -10,7 +10,7 @@ from solvers.errors import InputError
 from solvers.files.omissions import Omissions
 from solvers.files.raw import layout
 from solvers.files.raw.fields import Line, Record, is_quoted, lines_of
-from solvers.files.text import is_number
+from solvers.files.text import is_number, parse_number
 from solvers.grid.checks import MAX_BUSES
 
 _KNOWN = "sssopf reads revisions 23 and 29 to 35"
@@ -27,6 +27,9 @@ class RawFile:
     """Zero if the file states none."""
     records: dict[str, list[Record]]
     """By section."""
+    transformers_by_current: bool
+    lines_by_current: bool
+    """Whether their ratings are currents."""
 
 
 def parse_raw(path: Path, text: str, omissions: Omissions) -> RawFile:
@@ -47,7 +50,8 @@ def parse_raw(path: Path, text: str, omissions: Omissions) -> RawFile:
     else:
         raise header.error(f"this is RAW revision {header['REV']}, and {_KNOWN}; save the case as one of them")
     omissions.remarks += reader.remarks
-    return RawFile(reader.revision, header["SBASE"], header["BASFRQ"], reader.records)
+    by_current = [is_number(header[n]) and parse_number(header[n], header.place) > 0 for n in ("XFRRAT", "NXFRAT")]
+    return RawFile(reader.revision, header["SBASE"], header["BASFRQ"], reader.records, *by_current)
 
 
 def _best_fitting(path: Path, text: str, header: Record) -> "_Reader":

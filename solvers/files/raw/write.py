@@ -3,6 +3,7 @@
 import math
 import re
 from collections import defaultdict
+from collections.abc import Iterator
 from itertools import pairwise
 
 from solvers.files.raw import layout
@@ -17,10 +18,11 @@ def raw_text(case: Case, title: str) -> str:
     sections: dict[str, list[Cells]] = {name: [] for name in layout.sections(33) if name != "SUBSTATION"}
     windings: dict[str, list[Branch]] = defaultdict(list)
     shunts = {bus.number: complex(bus.gs, bus.bs) for bus in case.buses}
+    of_transformers, of_lines = _by_current(case)
     for branch in case.branches:
         if branch.transformer:
             windings[branch.transformer].append(branch)
-        elif branch.tap == 1 and branch.shift == 0:
+        elif _is_line(branch) and (branch.rated_by_current == of_lines or branch.emergency_rating == math.inf):
             sections["BRANCH"].append(_line(case, branch))
         else:
             sections["TRANSFORMER"] += _two_windings(case, branch)
@@ -28,6 +30,7 @@ def raw_text(case: Case, title: str) -> str:
             shunts[branch.to_bus] += complex(branch.g_to, branch.b_to) * branch.in_service
     for name, arms in windings.items():
         sections["TRANSFORMER"] += _three_windings(case, name, arms)
+    sections["MULTI-SECTION LINE"] = [*_multi_section_lines(case)]
     stars = {arms[0].to_bus for arms in windings.values()}
     types = {generator.bus: GENERATOR_BUS for generator in case.generators if generator.in_service or generator.v_set}
     types[case.reference] = SWING_BUS
@@ -42,7 +45,10 @@ def raw_text(case: Case, title: str) -> str:
     named = {number for name in windings for number in _ends(name)} | ({min(stars) - 1} if stars else set())
     sections["BUS"] += [_bus(Bus(number), ISOLATED_BUS) for number in sorted(named - case.position.keys())]
     sections["GENERATOR"] = [_generator(case, generator) for generator in case.generators]
-    text = [f"0, {case.base_mva:.13g}, 33, 0, 0, {case.frequency:.13g} / written by sssopf", _plain(title)]
+    text = [
+        f"0, {case.base_mva:.13g}, 33, {of_transformers:d}, {of_lines:d}, {case.frequency:.13g} / written by sssopf",
+        _plain(title),
+    ]
     text.append(layout.PT_IS_AVAILABLE * any(g.unit is not None and g.unit.is_converter for g in case.generators))
     for name, following in pairwise([*sections, ""]):
         text += [joined(row, ", ") for row in sections[name]]
@@ -50,16 +56,39 @@ def raw_text(case: Case, title: str) -> str:
     return "\n".join([*text, "Q", ""])
 
 
+def _is_line(branch: Branch) -> bool:
+    return not branch.transformer and branch.tap == 1 and branch.shift == 0
+
+
+def _by_current(case: Case) -> tuple[bool, bool]:
+    """Whether transformers' ratings are currents, and lines'. One of ratio 1 is told from a line only by that."""
+    of_transformers = any(branch.rated_by_current for branch in case.branches if not _is_line(branch))
+    kinds = {b.rated_by_current for b in case.branches if _is_line(b) and b.emergency_rating < math.inf}
+    return of_transformers, not of_transformers if len(kinds) > 1 else any(kinds)
+
+
+def _multi_section_lines(case: Case) -> Iterator[Cells]:
+    lines: dict[str, list[set[int]]] = defaultdict(list)
+    for branch in (branch for branch in case.branches if branch.line):
+        lines[branch.line].append({branch.from_bus, branch.to_bus})
+    for name, sections in lines.items():
+        path = _ends(name)[:1]
+        while following := [bus for ends in sections if path[-1] in ends for bus in ends if bus not in path]:
+            path.append(following[0])
+        yield [*_ends(name), f"'{name.split(':', 1)[1]}'", 1, *path[1:-1]]
+
+
 def _plain(name: str) -> str:
     return re.sub(r"[^ -~]|['\",/]", " ", name)
 
 
-def _ends(transformer: str) -> list[int]:
-    return [int(number) for number in transformer.split(":")[0].split("-")]
+def _ends(name: str) -> list[int]:
+    return [int(number) for number in name.split(":")[0].split("-")]
 
 
 def _bus(bus: Bus, kind: int) -> Cells:
-    band = [bus.v_max, bus.v_min] * 2 if bus.band_is_stated else []
+    band = [bus.v_max, bus.v_min, bus.emergency_v_max, bus.emergency_v_min]
+    band *= bus.band_is_stated or bool(bus.emergency_band)
     name = f"'{_plain(bus.name):12.12}'"
     return [bus.number, name, bus.base_kv or 1.0, kind, bus.area, bus.zone, 1, bus.vm, math.degrees(bus.va), *band]
 
