@@ -9,7 +9,8 @@ from solvers.grid.outages import Outage
 from solvers.optimisation.demands import Finding
 from solvers.optimisation.method import Solution
 from solvers.optimisation.problem import Problem
-from solvers.requirements.has_modes import HasModes, distance_to
+from solvers.requirements.has_modes import HasModes
+from solvers.requirements.has_state import distance_to
 from solvers.security.checker import Checker
 from solvers.security.checks import OutageCheck, findings_of, ranked
 from solvers.security.survey import Survey
