@@ -9,7 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from solvers.errors import NumericalError
-from solvers.methods.trust_region.steps import ACCEPTED, Box, Iterate
+from solvers.methods.trust_region.iterate import Iterate
+from solvers.optimisation.box import ACCEPTED, Box
 from solvers.optimisation.local_model import LocalModel
 from solvers.optimisation.method import Context
 from solvers.optimisation.monitor import Reading

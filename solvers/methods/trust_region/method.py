@@ -3,8 +3,8 @@
 from dataclasses import dataclass, replace
 
 from solvers.methods.trust_region.climb import AIM
+from solvers.methods.trust_region.iterate import Iterate
 from solvers.methods.trust_region.search import SearchSettings
-from solvers.methods.trust_region.steps import Iterate
 from solvers.methods.trust_region.valleys import FINALIST_STEPS, Valleys
 from solvers.optimisation.method import Context, Method, Solution
 from solvers.optimisation.problem import Problem

@@ -5,7 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from solvers.errors import NumericalError
-from solvers.methods.trust_region.steps import ACCEPTED, Box, Iterate
+from solvers.methods.trust_region.iterate import Iterate
+from solvers.optimisation.box import ACCEPTED, Box
 from solvers.optimisation.ipopt import Answer
 from solvers.optimisation.local_model import LocalModel, Step
 from solvers.optimisation.method import NO_BETTER_NEARBY, Context, Outcome, Solution, out_of_iterations

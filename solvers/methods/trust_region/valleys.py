@@ -11,9 +11,9 @@ from itertools import chain, islice
 
 from solvers.errors import NumericalError
 from solvers.methods.trust_region.climb import AIM, Climb
+from solvers.methods.trust_region.iterate import Iterate
 from solvers.methods.trust_region.pushes import pushes, share_a_valley
 from solvers.methods.trust_region.search import Search, SearchSettings
-from solvers.methods.trust_region.steps import Iterate
 from solvers.optimisation.ipopt import Answer
 from solvers.optimisation.method import Context, Solution
 

@@ -1,38 +1,15 @@
-"""What both searches share: an iterate, the box about it, and how that box follows the model's record."""
-
-from dataclasses import dataclass
+"""The box about an iterate, and how it follows the record of the model that is solved within it."""
 
 import numpy as np
 
 from solvers.optimisation.expansion import move_sizes
-from solvers.optimisation.ipopt import Answer
 from solvers.optimisation.local_model import Bounds
-from solvers.optimisation.monitor import FEASIBLE, Reading
 from solvers.optimisation.problem import Problem
 from solvers.support.arrays import Floats
 
 ACCEPTED, POOR, GOOD = 0.02, 0.25, 0.7
 """Shares of its promise that a step keeps. Above the first it is taken, and the others shrink and widen the box."""
 LARGEST_RADIUS = 2.0
-
-
-@dataclass(frozen=True)
-class Iterate:
-    answer: Answer
-    reading: Reading
-
-    @property
-    def violation(self) -> float:
-        return self.reading.violation
-
-    @property
-    def is_feasible(self) -> bool:
-        return self.violation <= FEASIBLE
-
-    @property
-    def standing(self) -> tuple[float, float]:
-        """Less is better: stability first, and then the objective."""
-        return max(self.violation, FEASIBLE), self.answer.objective
 
 
 class Box:
