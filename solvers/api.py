@@ -40,6 +40,7 @@ def solve(
     outage_damping: float | None = None,
     outage_check: str = "whole",
     outage_state: str = "both",
+    outage_limits: str = "report",
     seed: int = 0,
     eigensolver: str = "auto",
     start: Result | None = None,
@@ -48,7 +49,7 @@ def solve(
 ) -> Result:
     """Solve a problem, and verify the answer. With neither `abscissa` nor `damping`, it is a plain AC OPF."""
     settings, chosen = _by_name(problem, PROBLEMS, "problem"), _by_name(method, METHODS, "method")
-    security = Security(read_outage_names(outages), outage_damping, outage_check, outage_state)
+    security = Security(read_outage_names(outages, case), outage_damping, outage_check, outage_state, outage_limits)
     if not isinstance(start, Result | None):
         raise InputError(f"start must be a Result of solve, and is {type(start).__name__}")
     point = start_for(case, start.to_dict(), "start") if start else None
@@ -69,16 +70,17 @@ def modal_analysis(
     outage_damping: float | None = None,
     outage_check: str = "whole",
     outage_state: str = "both",
+    outage_limits: str = "report",
     eigensolver: str = "auto",
 ) -> CheckedState:
     """The modes at the case's own power flow. Limits that this flow exceeds are among the warnings."""
-    security = Security(read_outage_names(outages), outage_damping, outage_check, outage_state)
+    security = Security(read_outage_names(outages, case), outage_damping, outage_check, outage_state, outage_limits)
     return analyse(case, Criterion.asked(abscissa, damping, band), security, eigensolver, InProcess(), lambda _: None)
 
 
 def screen(
     case: Case,
-    contingencies: str | Sequence[str] = "branches",
+    contingencies: Outages = "branches",
     *,
     loading_margin: float = 0.05,
     abscissa: float | None = None,

@@ -26,9 +26,9 @@ SECONDS_PER_BUS = 2e-3
 
 
 def analyse_modes(sweep: Sweep) -> None:
-    name_outages(config := sweep.only("modes"))
-    criterion, security, path = criterion_of(config), security_of(config), sweep.folder / "modes.json"
-    case = build(CaseConfig, config["case"], "case.").load()
+    config = sweep.only("modes")
+    name_outages(config, case := build(CaseConfig, config["case"], "case.").load())
+    criterion, security, path = criterion_of(config), security_of(config, case), sweep.folder / "modes.json"
     require_analysable(case, criterion, security, config["eigensolver"])
     require_replaceable([path])
     seconds = (SECONDS_PER_BUS + SECONDS_PER_OUTAGE_AND_BUS * len(security.outages(case))) * len(case.buses)
@@ -65,7 +65,7 @@ def analyse_modes(sweep: Sweep) -> None:
 
 def _analyse(case: Case, config: Resolved, evaluator: Evaluator, progress: Progress | None) -> CheckedState:
     report = progress or (lambda step: None)
-    return analyse(case, criterion_of(config), security_of(config), config["eigensolver"], evaluator, report)
+    return analyse(case, criterion_of(config), security_of(config, case), config["eigensolver"], evaluator, report)
 
 
 def _scope(state: CheckedState) -> str:

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from orchestrator.configuring.dotted import flatten
 from orchestrator.configuring.passwords import shareable
-from orchestrator.configuring.schema import CaseConfig, Resolved, build, criterion_of, problem_of
+from orchestrator.configuring.schema import CaseConfig, Resolved, build, criterion_of, name_outages, problem_of
 from orchestrator.configuring.sweep import Sweep
 from orchestrator.executors import choose_executor
 from orchestrator.executors.tasks import Failure, Progress, Task
@@ -17,6 +17,7 @@ from orchestrator.storing.tracking import Tracker, metric_key
 from solvers.errors import some
 from solvers.evaluator import Evaluator
 from solvers.grid.case import Case
+from solvers.grid.outage_names import passed_over
 from solvers.security.screening import Check, Contingency, Screening, check_outage, plan_checks
 
 SECONDS_PER_BUS = 6e-4
@@ -27,6 +28,7 @@ def screen_outages(sweep: Sweep) -> Screening:
     config, executor_config, tracking_config = sweep.only("screen"), sweep.executor, sweep.tracking
     problem, criterion = problem_of(config), criterion_of(config)
     case = build(CaseConfig, config["case"], "case.").load()
+    name_outages(config, case)
     checks, islanding = plan_checks(
         case, problem.outages(case), problem.loading_margin, criterion, config["eigensolver"]
     )
@@ -47,7 +49,7 @@ def screen_outages(sweep: Sweep) -> Screening:
             seconds = time.perf_counter() - began
         screening = Screening.ranked([found[place] for place in sorted(found)], islanding)
         files = _save(store.folder, config, case, screening, seconds)
-        _show(screening, case, files[0])
+        _show(screening, case, passed_over(case, problem.names(case)), files[0])
         tracker.close(_metrics(screening), files, not any(each.failed for each in screening.contingencies))
     return screening
 
@@ -94,7 +96,7 @@ def _metrics(screening: Screening) -> dict[str, float | None]:
     return metrics
 
 
-def _show(screening: Screening, case: Case, path: Path) -> None:
+def _show(screening: Screening, case: Case, passed: list[str], path: Path) -> None:
     every = screening.contingencies
     rows = [
         [each.outage.name, console.number(each.loading_margin, ".4f"), str(each.mode or "–"), "; ".join(each.reasons)]
@@ -107,5 +109,5 @@ def _show(screening: Screening, case: Case, path: Path) -> None:
             f"Not screened, as they split the grid: {some([outage.name for outage in screening.islanding], 20)}"
         )
     missing = [] if case.has_dynamics else ["the case has no dynamic models, so stability was not screened"]
-    console.caveats(case.notes, missing)
+    console.caveats(case.notes, [*missing, *passed])
     console.say(f"{sum(each.selected for each in every)} of {len(every)} selected: {path}")

@@ -1,6 +1,7 @@
 """`sssopf simulate`: a solved run's time response, beside that of the plain optimum."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -16,7 +17,7 @@ from solvers.dynamics.simulation import Disturbance, Response, ringdown, simulat
 from solvers.errors import InputError, NumericalError
 from solvers.evaluator import InProcess
 from solvers.grid.case import Case
-from solvers.grid.outage_names import select_outages
+from solvers.grid.outage_names import one_outage, outage_names
 from solvers.grid.outages import Outage, cut_off_buses
 from solvers.grid.point import Point
 from solvers.grid.preconditions import require_dynamics
@@ -50,10 +51,14 @@ def simulate_run(path: Path, arguments: list[str]) -> bool:
     require_dynamics(case)
     if not result["states"] or not result["states"][0]["modes"]:
         raise InputError(f"{folder} holds no steady state to simulate: it is {result['status']}")
-    place, outage = _state(case, result, options.state)
+    lists = result["config"]["stability"].get("outages"), result["config"]["problem"]["contingencies"]
+    named = partial(one_outage, case, among=[name for each in lists for name in outage_names(each)])
+    place, outage = _state(result, named(options.state) if options.state else None)
     if options.step_mw is None and options.bus is None and options.state is None:
         options.trip = options.trip or _binding_outage(result)
-    disturbance, event = _disturbance(case, outage, result["states"][place], options)
+    disturbance, event = _disturbance(
+        case, outage, named(options.trip) if options.trip else None, result["states"][place], options
+    )
     own = (
         "stabilised"
         if result["plain"] and result["status"] == "solved"
@@ -120,28 +125,23 @@ def _binding_outage(result: Record) -> str | None:
     return next((each["name"] for each in result.get("outages", []) if each["binding"] or not each["secure"]), None)
 
 
-def _state(case: Case, result: Record, name: str | None) -> tuple[int, Outage | None]:
-    if name is None:
+def _state(result: Record, outage: Outage | None) -> tuple[int, Outage | None]:
+    if outage is None:
         return 0, None
-    names, outage = [state["outage_name"] for state in result["states"]], _one_outage(case, name)
+    names = [state["outage_name"] for state in result["states"]]
     if outage.name not in names:
         raise InputError(
-            f"the run has no state with {name} out; it has: {', '.join(names[1:]) or 'only the base state'}"
+            f"the run has no state with {outage.name} out; it has: {', '.join(names[1:]) or 'only the base state'}"
         )
     return names.index(outage.name), outage
 
 
-def _one_outage(case: Case, name: str) -> Outage:
-    if len(outages := select_outages(case, [name])) != 1:
-        raise InputError(f"'{name}' must name one outage")
-    return outages[0]
-
-
-def _disturbance(case: Case, outage: Outage | None, state: Record, options: SimulateOptions) -> tuple[Disturbance, str]:
-    if options.trip:
+def _disturbance(
+    case: Case, outage: Outage | None, tripped: Outage | None, state: Record, options: SimulateOptions
+) -> tuple[Disturbance, str]:
+    if tripped:
         if options.step_mw is not None or options.bus is not None:
             raise InputError("give either trip, or step_mw and bus")
-        tripped = _one_outage(case, options.trip)
         if tripped == outage:
             raise InputError(f"trip={options.trip} must name something that is in service")
         if outage and len(cut_off_buses(case, tripped, outage)) > len(tripped.dead_buses) + len(outage.dead_buses):

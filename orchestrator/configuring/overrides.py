@@ -101,7 +101,7 @@ def _as_typed(argument: str) -> str:
     name = key.lstrip("+")
     if equals and name in _TEXTS:
         return f"{key}={_text(value)}"
-    if not equals or name not in (*INPUT_FILES, "stability.outages"):
+    if not equals or name not in (*INPUT_FILES, "stability.outages", "problem.contingencies"):
         return argument
     parts = [value] if _exists(value) else [match[0] for match in _BETWEEN_COMMAS.finditer(value)]
     if not any(map(_exists, parts)):

@@ -11,6 +11,7 @@ from solvers.errors import InputError
 from solvers.files.load import bundled_cases, load_case
 from solvers.files.outage_list import read_outage_names
 from solvers.grid.case import Case
+from solvers.grid.outage_names import outage_names
 from solvers.methods.catalogue import METHODS
 from solvers.problems.catalogue import PROBLEMS
 from solvers.problems.settings import ProblemSettings
@@ -63,6 +64,7 @@ class StabilityConfig:
     outage_damping: float | None = None
     outage_check: str = "whole"
     outage_state: str = "both"
+    outage_limits: str = "report"
 
 
 @dataclass(kw_only=True)
@@ -133,16 +135,20 @@ def criterion_of(config: Resolved) -> Criterion:
     return Criterion.asked(stability.abscissa, stability.damping, stability.band)
 
 
-def security_of(config: Resolved) -> Security:
+def security_of(config: Resolved, case: Case) -> Security:
     stability = build(StabilityConfig, config["stability"], "stability.")
-    names = read_outage_names(stability.outages)
-    return Security(names, stability.outage_damping, stability.outage_check, stability.outage_state)
+    names = read_outage_names(stability.outages, case)
+    return Security(
+        names, stability.outage_damping, stability.outage_check, stability.outage_state, stability.outage_limits
+    )
 
 
-def name_outages(config: Resolved) -> None:
+def name_outages(config: Resolved, case: Case) -> None:
     """Put the names in place of a file of them, which workers cannot read and which may change."""
-    if (names := list(security_of(config).names)) != [config["stability"]["outages"]]:
+    if (names := list(security_of(config, case).names)) != [config["stability"]["outages"]]:
         config["stability"] = {**config["stability"], "outages": names}
+    if (names := list(problem_of(config).names(case))) != outage_names(config["problem"]["contingencies"]):
+        config["problem"] = {**config["problem"], "contingencies": names}
 
 
 def job_of(config: Resolved, case: Case, start: Resolved | None = None) -> Job:
@@ -155,7 +161,7 @@ def job_of(config: Resolved, case: Case, start: Resolved | None = None) -> Job:
         method,
         config["seed"],
         config["eigensolver"],
-        security_of(config),
+        security_of(config, case),
         start_for(case, start, f"start={config['start']}") if start else None,
         config.get("starts", 1),
     )

@@ -13,7 +13,7 @@ from orchestrator.configuring.schema import CaseConfig, Resolved, build, job_of,
 from orchestrator.configuring.sweep import Sweep
 from orchestrator.executors.tasks import Failure, Task
 from orchestrator.storing import provenance
-from orchestrator.storing.corrections import corrections, is_overturned
+from orchestrator.storing.corrections import after_outages, corrections, is_overturned
 from orchestrator.storing.store import FORMAT, Entry, Record, Store, read_run
 from solvers.answers.result import labels
 from solvers.errors import InputError
@@ -23,6 +23,7 @@ from solvers.running.starts import run_job
 
 SHARED_FROM_BUSES = 5000
 SECONDS_PER_OUTAGE_AND_BUS = 1e-3
+FLOWS_ALONE = 0.1
 FAR_START = 5
 """A search from a random start takes about so many times as long."""
 _DISPATCH = ("pg_mw", "qg_mvar", "vm_pu", "va_deg", "pd_mw", "qd_mvar")
@@ -32,6 +33,7 @@ _NO_ANSWER: Record = {
     **dict.fromkeys(("intact_objective", "security_cost", "curtailed_mw", "eigensolver")),
     "optima": [],
     "outages": [],
+    "outage_limits": [],
     "outages_left_out": [],
     "seconds_by_step": {},
     "warnings": [],
@@ -58,7 +60,11 @@ class Run:
         many_states = self.config["problem"]["name"] in ("redispatch", "expected_security")
         per_bus = 0.1 if sampling else 0.06 if many_states else 0.015 if constrained else 0.001
         divisible = sampling or many_states or outages > 1 or buses >= SHARED_FROM_BUSES or job.starts > 1
-        seconds = (per_bus + SECONDS_PER_OUTAGE_AND_BUS * outages) * buses * (1 + FAR_START * (job.starts - 1))
+        seconds = (
+            (per_bus + SECONDS_PER_OUTAGE_AND_BUS * outages * (1 if constrained else FLOWS_ALONE))
+            * buses
+            * (1 + FAR_START * (job.starts - 1))
+        )
         return Task(solve_config, self.case, (self.config, self.start), seconds, divisible)
 
     def record(self, answer: Record | Failure) -> Record:
@@ -84,11 +90,12 @@ def plan(sweep: Sweep) -> list[Run]:
     checked: set[str] = set()
     runs: dict[str, Run] = {}
     for variant in sweep.variants:
-        name_outages(config := variant.config)
+        config = variant.config
         if (source := json.dumps(config["case"])) not in cases:
             case = build(CaseConfig, config["case"], "case.").load()
             cases[source] = case, provenance.data_hashes(config, case)
         case, hashes = cases[source]
+        name_outages(config, case)
         start = _start_at(config["start"]) if config["start"] else None
         if (alike := provenance.run_key({**config, "seed": config["seed"] < 0}, case, start)) not in checked:
             job_of(config, case, start).check()
@@ -110,7 +117,7 @@ def _start_at(path: str) -> Record:
 def _key(config: Resolved, case: Case, start: Record | None, store: Store) -> str:
     """An answer that has been corrected is stored beside the old one."""
     key = provenance.run_key(config, case, start)
-    if changes := corrections(case, problem_of(config)):
+    if changes := corrections(case, problem_of(config)) + after_outages(job_of(config, case)):
         return provenance.digest(" ".join([key, *changes]))
     if (stored := store.read_result(key)) and is_overturned(stored, job_of(config, case)):
         return provenance.digest(f"{key} overturned")

@@ -2,16 +2,16 @@
 
 from collections.abc import Iterator
 from functools import lru_cache
+from itertools import chain
 
 import numpy as np
 
 from orchestrator.storing.store import Record
-from solvers.answers.result import point_from_dict
+from solvers.answers.result import outage_of, point_from_dict
 from solvers.errors import NumericalError
 from solvers.evaluator import InProcess
 from solvers.files.old_formats import as_computed
 from solvers.grid.case import Case
-from solvers.grid.outage_names import select_outages
 from solvers.grid.power_flow import at_set_points, ignores_shifts, power_flow
 from solvers.grid.sharing import sharing_units
 from solvers.optimisation.formulation import held_buses
@@ -34,6 +34,24 @@ def corrections(case: Case, problem: ProblemSettings) -> list[str]:
     if isinstance(problem, CorrectiveSettings) and any(branch.transformer for branch in case.branches):
         found.append("three windings")
     return found
+
+
+def after_outages(job: Job) -> list[str]:
+    """What a run's outages read of its case, beyond what every key holds."""
+    case, outages = job.case, job.security.outages(job.case)
+    if isinstance(job.problem, CorrectiveSettings):
+        outages += job.problem.outages(case)
+    read = {
+        "emergency bands": [(bus.number, bus.emergency_band) for bus in case.buses if bus.emergency_band],
+        "sections": [(k, branch.line) for k, branch in enumerate(case.branches) if branch.line],
+        "parts": [
+            (each.name, np.round([*chain(*each.loads, *each.shunts)], 10).tolist())
+            for each in outages
+            if each.loads or each.shunts
+        ],
+        "no worse": job.security.enforces and case.limits == "no_worse",
+    }
+    return [f"{name} {value}" for name, value in read.items() if value and outages]
 
 
 @lru_cache(maxsize=16)
@@ -79,7 +97,7 @@ def _eigenvalues(state: Record) -> np.ndarray:
 def _rejections(stored: Record, job: Job) -> Iterator[bool]:
     case, intact = job.case, at_own_state(job.criterion, job.case, job.eigensolver)
     for state in stored["states"]:
-        outage = select_outages(case, [state["outage_name"]])[0] if state["outage_name"] else None
+        outage = outage_of(case, state)
         criterion, site = (
             intact.after_outage(None) if outage else intact,
             Site(outage, point_from_dict(case, state).vector),

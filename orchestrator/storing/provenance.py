@@ -31,7 +31,7 @@ def run_key(config: Resolved, case: Case, start: Resolved | None = None) -> str:
     deciding["case"] = {key: value for key, value in config["case"].items() if key not in _SHOWN_IN_CASE}
     # Later keys are left out where they say what runs did before there was such a key.
     unsaid = {key: value for key, value in vars(StabilityConfig()).items() if key not in ("abscissa", "damping")}
-    unsaid["outage_state"] = "flow" if security_of(config) else config["stability"].get("outage_state")
+    unsaid["outage_state"] = "flow" if security_of(config, case) else config["stability"].get("outage_state")
     deciding["stability"] = {
         key: value for key, value in config["stability"].items() if (key, value) not in unsaid.items()
     }

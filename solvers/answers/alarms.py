@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from solvers.dynamics.settling import has_governors
 from solvers.errors import some
 from solvers.grid.case import Case
-from solvers.grid.outage_names import select_outages
+from solvers.grid.outage_names import passed_over, select_outages
 from solvers.grid.pickup import megawatts
 from solvers.security.checks import OutageCheck
 from solvers.security.settings import Security
@@ -27,8 +27,9 @@ def alarms(case: Case, security: Security, checks: Sequence[OutageCheck]) -> Ite
     if far := [f"{hz:.2f} Hz after {name}" for hz, name in settled if abs(hz / case.frequency - 1) > USUAL_FREQUENCY]:
         yield f"the grid settles where relays would shed load or trip units: at {some(far, 3)}"
     unbalanced = any(check.lost_load_mw != check.lost_generation_mw for check in checks)
-    if unbalanced and security.state != "flow" and not has_governors(case):
+    if unbalanced and security.state != "flow" and any(c.mode for c in checks) and not has_governors(case):
         yield "no unit has a governor, so lost generation or load is shared by room in the settled state too"
+    yield from passed_over(case, security.names)
     if left_out := security.left_out(case):
         yield (
             f"stability.outages=branches leaves out {len(left_out):,} of {len(select_outages(case, ['branches'])):,} "

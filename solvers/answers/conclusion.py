@@ -10,6 +10,7 @@ from solvers.answers.attempt import Attempt
 from solvers.answers.result import Status
 from solvers.errors import some
 from solvers.grid.limits import NO_P_LIMITS
+from solvers.grid.moves import held_by_move_limit
 from solvers.security.settings import Security
 from solvers.stability.criterion import SLOW, TOLERANCE, damping_ratios
 from solvers.stability.modes import Mode
@@ -65,25 +66,36 @@ def verdict(attempt: Attempt, found: list[str], method: str, outage_state: str) 
     found = found or ["the dispatch passes verification, but may not be the best"]
     if solution.advice and NO_P_LIMITS not in found:
         found = [*found, f"{method}: {solution.advice}"]
+    found += _move_limits(attempt)
     given_up = any(not check.secure and check.outage in attempt.given_up for check in attempt.outages)
+    given_up |= attempt.keeps_limits and any(flow.reason or flow.breaches for flow in attempt.flows)
     return "infeasible" if solution.outcome == "infeasible" or given_up else "not_converged", ". ".join(found)
 
 
+def _move_limits(attempt: Attempt) -> list[str]:
+    case = attempt.problem.case
+    if all(generator.move == np.inf for generator in case.generators):
+        return []
+    held = held_by_move_limit(case, attempt.solution.z[attempt.problem.states[0].pg])
+    return ["A wider case.move_limit or move_mw may help" + f": it holds generator {some(held)}" * bool(held)]
+
+
 def _checked(attempt: Attempt, outage_state: str) -> str:
+    outages = f"{len(attempt.outages):,} outage{'s' * (len(attempt.outages) > 1)}"
     if not attempt.problem.criterion:
-        return "limits"
+        return "limits" + f", and those after {outages}. No damping was asked for" * bool(attempt.flows)
     dense = attempt.states[0].stability.eigensolver == "dense"
     text = (
         "limits and the whole spectrum"
         if dense
         else "limits, and a sparse search of the spectrum whose count was checked"
     )
-    if count := len(attempt.outages):
+    if attempt.outages:
         states = "the flow and the settled" if outage_state == "both" else f"the {outage_state}"
-        text += f", and the modes in {states} state after {count:,} outage{'s' * (count > 1)}"
+        text += f", and {'the limits and ' * bool(attempt.flows)}the modes in {states} state after {outages}"
     if estimated := sum(check.checked == "estimate" for check in attempt.outages):
         text += f", of which {estimated:,} were only estimated to be far inside the limit"
-    if beyond := sum(bool(check.overloads) for check in attempt.outages):
+    if beyond := sum(bool(check.overloads) for check in attempt.outages if not attempt.flows):
         text += f". After {beyond:,} of the outages the grid is {BEYOND_LIMITS}, which is not enforced there"
     return text
 
@@ -103,7 +115,9 @@ def caveats(attempt: Attempt, security: Security) -> Iterator[str]:
         yield growth_warning([Mode(value) for value in criterion.growing])
     if security.damping is not None and not security:
         yield "stability.outage_damping has no effect, since stability.outages is none"
-    if security and not attempt.outages and not attempt.faults:
+    if security.limits == "enforce" and not security:
+        yield "stability.outage_limits has no effect, since stability.outages is none"
+    if security and not security.outages(attempt.problem.case):
         yield f"stability.outages={some(security.names)} stands for no outage of this grid"
     yield from (warning + state.where for state in attempt.states for warning in state.warnings)
     yield from attempt.problem.case.warnings

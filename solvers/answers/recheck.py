@@ -2,12 +2,12 @@
 
 from typing import Any
 
-from solvers.answers.result import point_from_dict
+from solvers.answers.result import outage_of, point_from_dict
 from solvers.answers.verify import check_state
 from solvers.evaluator import InProcess
 from solvers.grid.case import Case
-from solvers.grid.outage_names import select_outages
 from solvers.security.checker import Checker
+from solvers.security.flows import with_limits
 from solvers.security.settings import Security
 from solvers.stability.assessment import Inquiry
 from solvers.stability.criterion import Criterion
@@ -21,7 +21,7 @@ def recheck(
     intact, faults, objections = at_own_state(asked, case, eigensolver), list[str](), list[str]()
     points = [point_from_dict(case, state).vector for state in states]
     for state, x in zip(states, points):
-        (outage,) = select_outages(case, [state["outage_name"]]) if state["outage_name"] else [None]
+        outage = outage_of(case, state)
         inquiry = Inquiry(intact.after_outage(None) if outage else intact, eigensolver)
         found = check_state(case, (outage, x, inquiry))
         faults += [fault + found.where for fault in found.faults]
@@ -32,5 +32,9 @@ def recheck(
     inquiry = Inquiry(intact.after_outage(security.damping), eigensolver)
     checker = Checker(case, inquiry, InProcess(), state=security.state)
     check = checker.estimated if security and security.check == "estimate" else checker.whole
-    faults += [f"with {c.name} out, {c.reason}" for c in check(points[0], security.outages(case)) if not c.secure]
+    outages = security.outages(case)
+    checks = with_limits(
+        case, check(points[0], outages) if asked else [], checker.flows(points[0], outages * security.enforces)
+    )
+    faults += [f"with {c.name} out, {c.reason}" for c in checks if not c.secure]
     return faults, objections

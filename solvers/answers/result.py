@@ -7,10 +7,12 @@ from typing import Any, Literal
 
 import numpy as np
 
+from solvers.answers.limits import OutageLimit
 from solvers.answers.verify import CheckedState, worst_figures
 from solvers.errors import InputError, some
 from solvers.grid.case import Case
-from solvers.grid.outages import generators_in_service
+from solvers.grid.outage_names import one_outage
+from solvers.grid.outages import Outage, generators_in_service, loads_served
 from solvers.grid.point import Point
 from solvers.optimisation.method import Iteration
 from solvers.security.checks import OutageCheck
@@ -67,6 +69,8 @@ class Result:
     """The spurs that the group `branches` passed over."""
     optima: list[Optimum] = field(default_factory=list)
     """With several starts, the distinct ones that were solved, best first."""
+    outage_limits: list[OutageLimit] = field(default_factory=list)
+    """If they are enforced, those that are broken and those that bind."""
 
     @property
     def abscissa(self) -> float | None:
@@ -106,6 +110,7 @@ class Result:
             "eigensolver": self.states[0].stability.eigensolver,
             "warnings": self.warnings,
             "outages": [outage_to_dict(check) for check in self.outages],
+            "outage_limits": [asdict(limit) for limit in self.outage_limits],
             "outages_left_out": self.outages_left_out,
             "optima": [asdict(optimum) for optimum in self.optima],
             **labels(self.case),
@@ -126,7 +131,7 @@ def labels(case: Case) -> dict[str, Any]:
 
 
 def state_to_dict(case: Case, state: CheckedState, most_modes: int | None = None) -> dict[str, Any]:
-    point, base = state.point, case.base_mva
+    point, base, served = state.point, case.base_mva, loads_served(case, state.outage)
 
     def listed(modes: list[Mode]) -> list[dict[str, Any]]:
         return [mode_to_dict(m) for k, m in enumerate(modes) if most_modes is None or k < most_modes or m.participants]
@@ -135,12 +140,13 @@ def state_to_dict(case: Case, state: CheckedState, most_modes: int | None = None
     return {
         "outage": list(state.outage.ends) if state.outage else None,
         "outage_name": state.outage.name if state.outage else None,
+        **({"elements": state.outage.elements} if state.outage and state.outage.elements else {}),
         "pg_mw": (point.pg * base).tolist(),
         "qg_mvar": (point.qg * base).tolist(),
         "vm_pu": point.vm.tolist(),
         "va_deg": np.degrees(point.va).tolist(),
-        "pd_mw": (point.pd * base).tolist(),
-        "qd_mvar": (point.qd * base).tolist(),
+        "pd_mw": (point.pd * served[0] * base).tolist(),
+        "qd_mvar": (point.qd * served[1] * base).tolist(),
         "modes": listed(state.modes),
         **({"held": held[0]} if held else {}),
         **({"curtailed_mw": curtailed} if (curtailed := _curtailed_mw(case, state)) else {}),
@@ -162,6 +168,7 @@ def outage_to_dict(check: OutageCheck) -> dict[str, Any]:
     return {
         "name": check.name,
         "outage": list(check.outage.ends),
+        "elements": check.outage.elements or check.name,
         "abscissa": check.abscissa,
         "min_damping": check.min_damping,
         "checked": check.checked,
@@ -180,8 +187,17 @@ def outage_to_dict(check: OutageCheck) -> dict[str, Any]:
     }
 
 
+def outage_of(case: Case, state: dict[str, Any]) -> Outage | None:
+    if not (name := state.get("outage_name")):
+        return None
+    return one_outage(case, f"{name}={state['elements']}" if "elements" in state else name)
+
+
 def point_from_dict(case: Case, state: dict[str, Any]) -> Point:
     pg, qg, pd, qd = (np.array(state[key]) / case.base_mva for key in ("pg_mw", "qg_mvar", "pd_mw", "qd_mvar"))
+    if outage := outage_of(case, state):
+        served = loads_served(case, outage)
+        pd, qd = np.array([pd, qd]) / np.where(served == 0, 1, served)
     return Point(pg, qg, np.array(state["vm_pu"]), np.radians(state["va_deg"]), pd, qd)
 
 

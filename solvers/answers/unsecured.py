@@ -1,15 +1,17 @@
 """Words for the outages that no dispatch was found to secure: the cause of each, and what would change it."""
 
 import math
+import re
 from dataclasses import replace
 
 import numpy as np
 
 from solvers.answers.attempt import Attempt
 from solvers.answers.diagnosis import owners, reached
+from solvers.answers.limits import OutageLimit, broken_limits
 from solvers.answers.verify import worst_figures
 from solvers.errors import some
-from solvers.grid.outage_names import GROUPS
+from solvers.grid.outage_names import GROUPS, label_of
 from solvers.security.checks import OutageCheck
 from solvers.security.settings import Security
 from solvers.stability.criterion import Criterion
@@ -17,17 +19,19 @@ from solvers.stability.criterion import Criterion
 MOST_EXPLAINED, MOST_LISTED = 3, 12
 
 
-def unsecured(attempt: Attempt, criterion: Criterion, security: Security) -> list[str]:
-    failing = [check for check in attempt.outages if not check.secure]
-    if not failing:
+def unsecured(attempt: Attempt, criterion: Criterion, security: Security, limits: list[OutageLimit]) -> list[str]:
+    failing, beyond = attempt.lacking, [flow.name for flow in attempt.flows if flow.breaches]
+    if not (every := list(dict.fromkeys([*(check.name for check in failing), *beyond]))):
         return []
-    names, others = some([check.name for check in failing], MOST_LISTED), len(attempt.outages) - len(failing)
-    best = reached(criterion, worst_figures([], attempt.outages))
+    names, others = some(every, MOST_LISTED), len(attempt.outages or attempt.flows) - len(every)
+    best, broken = reached(criterion, worst_figures([], attempt.outages)), broken_limits(attempt, limits)
     if not attempt.is_sound:
-        return [f"Nor is it secure against {names}" + f": after the outages it has {best}" * bool(best)]
+        return [f"Nor is it secure against {names}" + f": after the outages it has {best}" * bool(best), *broken]
     lead = f"not secure: no dispatch was found that secures {names}"
-    if attempt.is_most_damped:
-        lead = f"not secure: the most that was found after the outages is {best}, which falls short with {names} out"
+    if attempt.is_most_damped and failing:
+        short, within = some([check.name for check in failing], MOST_LISTED), " within their limits" * security.enforces
+        lead = f"not secure: the most that was found after the outages{within} is {best}"
+        lead += f", which falls short with {short} out"
     elif others:
         lead += f", so this is the best for the other {others} outages" if others > 1 else ", but one secures the rest"
     # The search for the most damping spreads the shortfall, and the outages that were given up are its cause.
@@ -44,7 +48,8 @@ def unsecured(attempt: Attempt, criterion: Criterion, security: Security) -> lis
         lead,
         *causes,
         *_lower_limits(criterion, helped),
-        _leave_out(security, culprits or [c.name for c in failing]),
+        *broken,
+        _leave_out(security, list(dict.fromkeys([*culprits, *beyond])) if culprits else every),
     ]
 
 
@@ -64,7 +69,11 @@ def _cause(check: OutageCheck, best: OutageCheck, criterion: Criterion, limit_he
         return f"{text}; a dispatch that secures it was found, but not one that meets the other demands too"
     if best.mode and best is not check and (figures := reached(criterion, (best.abscissa, best.min_damping))):
         text += f"; the best dispatch for it reached {figures}"
-    return text if limit_helps else ". ".join(filter(None, [text, "No damping limit changes that", advice]))
+    return (
+        text
+        if limit_helps
+        else ". ".join(filter(None, [text, "No damping limit changes that" * bool(criterion), advice]))
+    )
 
 
 def _relaxed(criterion: Criterion, check: OutageCheck) -> Criterion | None:
@@ -90,10 +99,17 @@ def _lower_limits(criterion: Criterion, helped: dict[str, Criterion]) -> list[st
 
 
 def _leave_out(security: Security, failing: list[str]) -> str:
+    text = f"Or leave {'them' if len(failing) > 1 else 'it'} out"
+    if any(map(label_of, security.names)):
+        return f"{text}, by a minus before each label, as in stability.outages=[YOUR_FILE,{_quoted('-' + failing[0])}]"
     names = [name for name in security.names if name not in failing]
     has_group = any(name in GROUPS for name in names)
     names += [f"-{name}" for name in failing if has_group or name not in security.names]
-    text = f"Or leave {'them' if len(failing) > 1 else 'it'} out"
     if len(names) > MOST_LISTED:
         return f"{text}, by a minus before each name in the list stability.outages"
-    return f"{text}: stability.outages=" + (f"[{','.join(names)}]" if names else "none")
+    return f"{text}: stability.outages=" + (f"[{','.join(map(_quoted, names))}]" if names else "none")
+
+
+def _quoted(name: str) -> str:
+    """As Hydra needs it."""
+    return name if re.fullmatch(r"[\w:+.@*-]+", name, re.ASCII) else f'"{name}"'

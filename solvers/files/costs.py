@@ -1,4 +1,4 @@
-"""Costs and ramps for a network that has none, from a CSV table or a MATPOWER twin."""
+"""Costs and ramps for a network that has none, from a CSV table, a MATPOWER twin or a PSS/E .rop file."""
 
 import re
 from collections import defaultdict
@@ -8,6 +8,7 @@ from pathlib import Path
 from solvers.errors import InputError
 from solvers.files.network import read_network
 from solvers.files.omissions import Omissions
+from solvers.files.rop import read_rop
 from solvers.files.stand_ins import DC_LINE, FACTS_DEVICE
 from solvers.files.table import Row, read_table
 from solvers.grid.case import Case, Curve, Generator
@@ -20,7 +21,7 @@ COST_COLUMNS = list(_UNITS)
 
 
 def read_costs(path: Path, case: Case, omissions: Omissions) -> Case:
-    read = _from_twin if path.suffix.lower() == ".m" else _from_table
+    read = {".m": _from_twin, ".rop": read_rop}.get(path.suffix.lower(), _from_table)
     return replace(case, generators=tuple(read(path, case, omissions)))
 
 

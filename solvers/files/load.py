@@ -50,7 +50,7 @@ def load_case(
     Args:
         network: a bundled case's name, a MATPOWER, RAW or CDF file, or a case folder.
         dynamics: a DYR file or "typical", in place of any dynamics that the network has.
-        costs: a CSV table or a MATPOWER twin.
+        costs: a CSV table, a MATPOWER twin or a PSS/E .rop file.
         loads: "power", "current", "impedance", or the impedance, current and power shares.
         frequency: in Hz, in place of the file's. MATPOWER and CDF files state none, and get 60.
         enforce_q_limits: in the case's own power flow, let voltage give way at a reactive limit.

@@ -26,6 +26,7 @@ class Excess:
     place: int
     limit: str
     """The field that holds it."""
+    bound: float
     value: float
     by: float
     unit: str
@@ -64,12 +65,13 @@ def exceeded(network: Network, point: Point, tolerance: float = TOLERANCE) -> It
             text = (
                 f"{what} is at {values[k] * scale:.6g} {unit}, outside {lower[k] * scale:.6g} to {upper[k] * scale:.6g}"
             )
-            yield Excess(table, k, floor if values[k] < lower[k] else ceiling, float(values[k]), beyond[k], unit, text)
+            limit, bound = (floor, lower[k]) if values[k] < lower[k] else (ceiling, upper[k])
+            yield Excess(table, k, limit, float(bound), float(values[k]), beyond[k], unit, text)
 
 
-def limit_faults(network: Network, point: Point) -> Iterator[str]:
+def limit_faults(network: Network, point: Point, tolerance: float = TOLERANCE) -> Iterator[str]:
     """The worst violation of each kind of limit, with how many there are."""
-    found = list(exceeded(network, point))
+    found = list(exceeded(network, point, tolerance))
     for unit in dict.fromkeys(each.unit for each in found):
         alike = [each for each in found if each.unit == unit]
         more = f" ({len(alike) - 1} more like it)" if len(alike) > 1 else ""

@@ -67,13 +67,13 @@ class Network:
         """What its rating bounds at the more heavily loaded end of each branch: apparent power, or current."""
         return np.asarray(self._at_ends(point)[2].max(axis=0))
 
-    def loading_slopes(self, point: Point, k: int) -> tuple[Floats, Floats]:
-        """One branch's, by the voltages of its two buses and then by their angles."""
+    def loading_of(self, k: int, point: Point) -> tuple[float, Floats, Floats]:
+        """One branch's, with its slopes by the voltages of its two buses and by their angles."""
         v, parts, loading = (each[..., k] for each in self._at_ends(point))
         end = loading.argmax()
         shares = loading[end] * parts[end] / parts[end].sum()
         own = loading[end] * (np.arange(2) == end) * (not self.rated_by_current[k])
-        return (shares.real + own) / abs(v), -shares.imag
+        return loading[end], (shares.real + own) / abs(v), -shares.imag
 
     def _at_ends(self, point: Point) -> tuple[Complexes, Complexes, Floats]:
         """Voltages, what each of them adds to each end's current, and loadings."""

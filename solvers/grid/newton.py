@@ -13,6 +13,8 @@ from solvers.support.arrays import Complexes, Floats, Ints, Sparse
 
 TOLERANCE = 1e-9
 MAX_STEPS = 30
+PATIENCE = 8
+"""It has diverged when so many steps bring no smaller mismatch."""
 REUSE_FROM, REUSE_WHILE = 300, 0.1
 """From so many buses on, the Jacobian's factors serve for as long as a step leaves this share of the mismatch."""
 
@@ -52,21 +54,22 @@ class PowerFlow:
         x[self.at.qg] *= network.generator_on
         # Very short lines magnify rounding in the mismatch.
         tolerance = max(TOLERANCE, 1e-14 * abs(network.admittance.data).max())
-        before, factors = 0.0, None
+        sizes, factors = list[float](), None
         with np.errstate(all="ignore"):
             for _ in range(MAX_STEPS):
                 point = Point.from_vector(network.case, x)
                 mismatch = network.mismatch(point)
                 residual = np.concatenate([mismatch.real, mismatch.imag])
-                if not abs(residual).max() < 1e12:
+                sizes.append(abs(residual).max())
+                if not sizes[-1] < 1e12 or min(sizes[-PATIENCE:]) > min(sizes):
                     break
-                if abs(residual).max() < tolerance and point.vm.min() > 0:
+                if sizes[-1] < tolerance and point.vm.min() > 0:
                     return point
-                if factors is None or network.size < REUSE_FROM or abs(residual).max() > REUSE_WHILE * before:
+                if factors is None or network.size < REUSE_FROM or sizes[-1] > REUSE_WHILE * sizes[-2]:
                     factors = self._factors(self._slopes(point))
-                step, before = self._unknowns @ factors.solve(residual), abs(residual).max()
+                step = self._unknowns @ factors.solve(residual)
                 x = x - step / max(1.0, abs(step[self.at.vm]).max(), abs(step[self.at.va]).max())
-        raise NumericalError(f"the power flow did not converge in {MAX_STEPS} Newton steps")
+        raise NumericalError(f"the power flow did not converge in {len(sizes)} Newton steps")
 
     @property
     def controls(self) -> Ints:

@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import replace
 
-from solvers.errors import InputError
+from solvers.errors import InputError, some
 from solvers.grid.case import Case
 from solvers.grid.elements import elements_of
 from solvers.grid.outages import Outage
@@ -56,8 +56,8 @@ def element_names(entry: str) -> list[str]:
     return [name.strip() for name in _PLUS.split(entry.rpartition("=")[2])]
 
 
-def passed_over(case: Case, wanted: Sequence[str]) -> tuple[list[str], list[str]]:
-    """The labels that were skipped, and the elements of others that are out of service already."""
+def passed_over(case: Case, wanted: Sequence[str]) -> list[str]:
+    """Warnings of the labels that were skipped, and of elements that are out of service already."""
     labelled = [(label_of(each), element_names(each)) for each in _without_labels_left_out(wanted)[0] if label_of(each)]
     idle = [
         f"{name} in {label}"
@@ -65,7 +65,9 @@ def passed_over(case: Case, wanted: Sequence[str]) -> tuple[list[str], list[str]
         for name in names
         if name != SKIPPED and not elements_of(case).find(name)
     ]
-    return [label for label, names in labelled if names == [SKIPPED]], idle
+    skipped = [label for label, names in labelled if names == [SKIPPED]]
+    lacking = f"skipped: {len(skipped):,} of the outages, for an action that sssopf lacks ({some(skipped)})"
+    return [lacking] * bool(skipped) + [f"out of service already, so passed over: {some(idle)}"] * bool(idle)
 
 
 def _without_labels_left_out(wanted: Sequence[str]) -> tuple[list[str], list[str]]:

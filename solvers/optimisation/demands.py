@@ -1,4 +1,4 @@
-"""A requirement in a condition, and the two forms in which a problem can be made to meet it."""
+"""A requirement in a condition, and the three forms in which a problem can be made to meet it."""
 
 from collections.abc import Hashable
 from dataclasses import dataclass
@@ -8,12 +8,19 @@ from solvers.conditions.condition import Condition
 from solvers.dynamics.dae import Held
 from solvers.grid.case import Case
 from solvers.stability.criterion import Criterion
+from solvers.stability.pencil import Site
 from solvers.support.arrays import Floats
 
 
 class Requirement(Hashable, Protocol):
-    def demand(self, case: Case, condition: Condition, x: Floats) -> "Watch | Fence | None":
+    def demand(self, case: Case, condition: Condition, x: Floats) -> "Demand | None":
         """What stands for it near the operating state `x`. None if nothing is known that would help."""
+        ...
+
+
+class Measured(Requirement, Protocol):
+    def measure(self, case: Case, site: Site) -> tuple[float, Floats]:
+        """Its excess in a state, and the gradient of that."""
         ...
 
 
@@ -21,6 +28,13 @@ class Requirement(Hashable, Protocol):
 class Pair:
     condition: Condition
     requirement: Requirement
+
+
+@dataclass(frozen=True)
+class Gauge(Pair):
+    """A margin that is cheap enough to be linearised anew at every point."""
+
+    requirement: Measured
 
 
 @dataclass(frozen=True)
@@ -63,3 +77,6 @@ class Fence:
 
     def excess(self, x: Floats) -> float:
         return float(self.gradient @ x - self.bound)
+
+
+Demand = Watch | Fence | Gauge

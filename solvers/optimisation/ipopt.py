@@ -51,6 +51,10 @@ class Rows:
     """The upper triangle of the Hessian of the rows' sum, given a weight for each."""
     squared: bool = False
     """Whether each row has a slack of its own, whose square is paid for. Otherwise they share one."""
+    owners: Ints | None = None
+    """Or else which slack each row has."""
+    pull: tuple[Expr, Expr] | None = None
+    """An origin, and by variable the weight of the squared distance from it, half of which is paid for too."""
 
 
 @dataclass(frozen=True)
@@ -86,22 +90,27 @@ class Subproblem:
         rows = make_rows(z)
         self.row_count, smooth = rows.values.numel(), len(problem.constraint_lower)
         self.power = 2 if rows.squared else 1
-        self.slack_count: int = self.row_count if rows.squared else 1
+        owners = np.arange(self.row_count) * rows.squared if rows.owners is None else rows.owners
+        self.slack_count = int(owners.max(initial=-rows.squared)) + 1
         slack = ca.MX.sym("slack", self.slack_count)
         x, p = ca.vertcat(z, slack), ca.vertcat(own, penalty, rows.data)
         weight, multipliers = ca.MX.sym("weight"), ca.MX.sym("multipliers", smooth + self.row_count)
 
         objective, constraints = program.values(z, own)
-        paid, relieved = penalty * ca.sum1(slack**self.power), rows.values - slack
-        f, g = objective + paid, ca.vertcat(constraints, relieved)
-        by_slack = -(ca.DM.eye if rows.squared else ca.DM.ones)(self.row_count)
+        by_slack = -ca.DM(
+            ca.Sparsity.triplet(self.row_count, self.slack_count, range(self.row_count), owners.tolist()), 1
+        )
+        paid, relieved = penalty * ca.sum1(slack**self.power), rows.values + by_slack @ slack
+        origin, weights = rows.pull or (z, ca.MX(size, 1))
+        pull = weights * (z - origin)
+        f, g = objective + paid + ca.dot(z - origin, pull) / 2, ca.vertcat(constraints, relieved)
         jacobian = ca.blockcat([[program.jacobian(z, own), ca.MX(smooth, self.slack_count)], [rows.jacobian, by_slack]])
         bend, slope = ca.hessian(paid, slack)
-        hessian = program.hessian(z, own, weight, multipliers[:smooth])
+        hessian = program.hessian(z, own, weight, multipliers[:smooth]) + weight * ca.diag(weights)
         if rows.hessian:
             hessian += rows.hessian(multipliers[smooth:])
         derivatives = {
-            "grad_f": ca.Function("grad_f", [x, p], [f, ca.vertcat(program.gradient(z, own), slope)]),
+            "grad_f": ca.Function("grad_f", [x, p], [f, ca.vertcat(program.gradient(z, own) + pull, slope)]),
             "jac_g": ca.Function("jac_g", [x, p], [g, jacobian]),
             "hess_lag": ca.Function("hess_lag", [x, p, weight, multipliers], [ca.diagcat(hessian, weight * bend)]),
         }
@@ -143,7 +152,7 @@ class Subproblem:
         x, by_bound, by_constraint = (found[name].full().ravel() for name in ("x", "lam_x", "lam_g"))
         multipliers, by_row = np.split(by_constraint, [len(problem.constraint_lower)])
         slack = float(np.sum(x[size:] ** self.power))
-        objective = float(found["f"]) - (penalty or 0) * slack
+        objective = problem.evaluate(x[:size])[0]
         status, iterations = statistics["return_status"], statistics.get("iter_count", 0)
         return Answer(x[:size], objective, max(slack, 0), multipliers, by_row, by_bound[:size], status, iterations)
 

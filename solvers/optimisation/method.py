@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import ClassVar, Literal
 
-from solvers.optimisation.demands import Watch
+from solvers.optimisation.demands import Gauge, Watch
 from solvers.optimisation.ipopt import Answer, solve_plain
 from solvers.optimisation.monitor import Constraint, Monitor, Reading
 from solvers.optimisation.problem import RATIO, Problem
@@ -46,7 +46,7 @@ class Context:
     """For `damping`, any dispatch that meets the demands will do. For `savings`, other valleys are tried even then."""
     answers: dict[str, Answer] = field(default_factory=dict)
     """Ipopt's, which later rounds share: the `plain` optimum, the `latest` to start warm from, and a `given` start."""
-    fenceable: set[Watch] = field(default_factory=set)
+    fenceable: set[Watch | Gauge] = field(default_factory=set)
     """The watches for which a later round can put up a fence, if the steps keep ending where they have no state."""
 
     def report_at(self, reading: Reading, promised: float | None = None, radius: float | None = None) -> None:

@@ -1,6 +1,8 @@
 """The stability criterion as methods see it: a smooth constraint for each near-critical mode and limit."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from contextlib import nullcontext
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -9,7 +11,8 @@ import numpy as np
 from solvers.errors import NumericalError
 from solvers.evaluator import Evaluator
 from solvers.grid.limits import TOLERANCE
-from solvers.optimisation.demands import Watch
+from solvers.optimisation.demands import Fence, Gauge, Pair, Watch
+from solvers.optimisation.gauging import linearise
 from solvers.optimisation.probe import CriticalModes, Probe, critical_modes
 from solvers.optimisation.problem import Problem
 from solvers.optimisation.samples import Samples, worst_modes
@@ -47,6 +50,8 @@ class Constraint:
     """As the criterion gives it."""
     slopes: Complexes = field(default_factory=lambda: np.zeros(0, dtype=complex))
     """Of the eigenvalue."""
+    pair: Pair | None = None
+    """That of a fence."""
 
     @property
     def is_fence(self) -> bool:
@@ -69,6 +74,8 @@ class Reading:
     problem: Problem
     z: Floats
     modes: list[CriticalModes]
+    gauged: Sequence[Fence] = ()
+    """Each gauge, linearised here."""
 
     @cached_property
     def constraints(self) -> list[Constraint]:
@@ -76,10 +83,12 @@ class Reading:
         found: list[Constraint] = []
         for k, modes in enumerate(self.modes):
             found += self.constraints_of(k, modes.values, self.slopes[k])
-        for k, fence in enumerate(self.problem.fences, len(self.modes)):
+        for k, fence in enumerate([*self.problem.fences, *self.gauged], len(self.modes)):
             state = self.problem.states[fence.state]
             value = fence.excess(state.point(self.z))
-            found.append(Constraint(fence.state, k, 0, _FENCE, 0j, value, state.to_point.T @ fence.gradient))
+            found.append(
+                Constraint(fence.state, k, 0, _FENCE, 0j, value, state.from_point @ fence.gradient, pair=fence.pair)
+            )
         return sorted(found, key=lambda constraint: -constraint.value)
 
     def constraints_of(self, k: int, values: Complexes, slopes: Complexes) -> Iterator[Constraint]:
@@ -164,7 +173,7 @@ class Monitor:
     ) -> None:
         """A search that `leaps` meets modes that it was not following, so it sees all of them if it can."""
         self.problem, self.evaluator, self.eigensolver, self.stopwatch = problem, evaluator, eigensolver, stopwatch
-        states, may_follow = linear_model(problem.case).n_states, eigensolver != "dense"
+        states, may_follow = linear_model(problem.case).n_states if problem.watches else 0, eigensolver != "dense"
         sparse = is_sparse(eigensolver, states)
         self.follows_samples = may_follow and (sparse or states >= FOLLOW_SAMPLES_FROM)
         self._follows_iterates = may_follow and (sparse or (states >= FOLLOW_ITERATES_FROM and not leaps))
@@ -173,8 +182,8 @@ class Monitor:
         """The best point read that is within the problem's other limits."""
         self._best_whole: Candidate | None = None
         self._followed: dict[bytes, float] = {}
-        self.lost: dict[Watch, Floats] = {}
-        """The last point at which each watch had no linear model."""
+        self.lost: dict[Watch | Gauge, Floats] = {}
+        """The last point at which each had nothing to read."""
 
     def let_go(self) -> None:
         """From now on, hold a watch's controllers only near their limits. Followed modes need one model throughout."""
@@ -183,12 +192,12 @@ class Monitor:
     def read(self, z: Floats, count: int, nearby: Reading | None = None) -> Reading:
         """`count` modes of each watch. On a large grid, those of `nearby` are followed as a working set."""
         follow = nearby if self._follows_iterates else None
-        found = self._run(self._probes(z, count, follow, keep_vectors=True), "eigenvalues")
+        found = self._run(self._probes(z, count, follow, keep_vectors=True), "eigenvalues") if count else []
         modes = [each for each in found if each is not None]
         if len(modes) < len(found):
             self.lost |= {watch: z for watch, each in zip(self.problem.watches, found) if each is None}
             raise NumericalError("a state has no linear model at this point")
-        reading = Reading(self.problem, z, modes)
+        reading = Reading(self.problem, z, modes, self._gauged(z))
         standing = max(reading.violation, FEASIBLE), self.problem.evaluate(z)[0]
         if not reading.whole:
             self._followed[z.tobytes()] = standing[0]
@@ -199,6 +208,19 @@ class Monitor:
             if reading.whole:
                 self._best_whole = _better(self._best_whole, (*standing, z))
         return reading
+
+    def _gauged(self, z: Floats) -> list[Fence]:
+        together = defaultdict(list)
+        for gauge in self.problem.gauges:
+            together[gauge.condition].append(gauge)
+        asked = [(gauges, self.problem.states[condition.state].point(z)) for condition, gauges in together.items()]
+        with self.stopwatch.step("outages") if asked else nullcontext():
+            found = self.evaluator.map(linearise, self.problem.case, asked) if asked else []
+        if lost := [gauge for (gauges, _), fences in zip(asked, found) if not fences for gauge in gauges]:
+            self.lost.update((gauge, z) for gauge in lost)
+            raise NumericalError("an outage has no power flow at this point")
+        by_pair = {fence.pair: fence for fences in found for fence in fences or ()}
+        return [by_pair[gauge] for gauge in self.problem.gauges]
 
     def followed_violation(self, z: Floats, nearby: Reading) -> float:
         """A quick lower bound: that of the worst mode that each watch of `nearby` leads to."""

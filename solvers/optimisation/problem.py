@@ -13,7 +13,7 @@ from solvers.conditions.condition import Condition
 from solvers.dynamics.dae import Held
 from solvers.grid.case import Case
 from solvers.grid.outages import Outage
-from solvers.optimisation.demands import Fence, Watch
+from solvers.optimisation.demands import Demand, Fence, Gauge, Watch
 from solvers.stability.criterion import Criterion
 from solvers.support.arrays import Expr, Floats, Ints, Kernel, Sparse
 
@@ -132,15 +132,17 @@ class Problem:
     criterion: Criterion = field(default_factory=Criterion)
     watches: tuple[Watch, ...] = ()
     fences: tuple[Fence, ...] = ()
+    gauges: tuple[Gauge, ...] = ()
 
     @property
-    def demands(self) -> tuple[Watch | Fence, ...]:
-        return (*self.watches, *self.fences)
+    def demands(self) -> tuple[Demand, ...]:
+        return (*self.watches, *self.fences, *self.gauges)
 
-    def demanding(self, demands: Iterable[Watch | Fence]) -> "Problem":
+    def demanding(self, demands: Iterable[Demand]) -> "Problem":
         distinct = list(dict.fromkeys(demands))
         watches = tuple(each for each in distinct if isinstance(each, Watch))
-        return replace(self, watches=watches, fences=tuple(each for each in distinct if isinstance(each, Fence)))
+        fences = tuple(each for each in distinct if isinstance(each, Fence))
+        return replace(self, watches=watches, fences=fences, gauges=tuple(e for e in distinct if isinstance(e, Gauge)))
 
     def under(self, criterion: Criterion) -> "Problem":
         """With every state watched."""

@@ -21,7 +21,7 @@ def require_costs(case: Case) -> None:
     if missing := [g.label for g in running if g.cost is None and g.p_min < g.p_max]:
         raise InputError(
             f"{case.name} has no cost for generator {some(missing)}: give costs with case.costs "
-            "(a CSV table or a MATPOWER twin), or use problem=min_shift, which needs none"
+            "(a CSV table, a MATPOWER twin or a .rop file), or use problem=min_shift, which needs none"
         )
     for generator in running:
         if generator.cost and not _is_convex(generator.cost):

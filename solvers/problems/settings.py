@@ -6,8 +6,9 @@ from typing import Any, ClassVar, Protocol
 
 from solvers.answers.attempt import Attempt
 from solvers.errors import InputError, some
+from solvers.files.outage_list import read_outage_names
 from solvers.grid.case import Case
-from solvers.grid.outage_names import GROUPS, outage_names, select_outages
+from solvers.grid.outage_names import GROUPS, label_of, outage_names, passed_over, select_outages
 from solvers.grid.outages import Outage
 from solvers.optimisation.problem import Problem
 from solvers.security.checks import OutageCheck
@@ -44,7 +45,7 @@ class ProblemSettings(Settings):
     """Whether the objective is the damping itself, of which `stability.damping` is then only the least."""
     name: str
     contingencies: Any = "branches"
-    """`branches`, `generators`, `all`, `none`, or a list of outages by name."""
+    """`branches`, `generators`, `all`, `none`, a list of outages by name, or a file of them."""
     loading_margin: float = setting(0.05, least=0)
     """The share by which load must be able to grow after an outage."""
 
@@ -64,12 +65,17 @@ class ProblemSettings(Settings):
         return solver.solve([])
 
     def outages(self, case: Case) -> list[Outage]:
-        return select_outages(case, outage_names(self.contingencies))
+        return select_outages(case, self.names(case))
+
+    def names(self, case: Case) -> tuple[str, ...]:
+        return read_outage_names(self.contingencies, case, "problem.contingencies")
 
     def named_outages(self, case: Case) -> list[Outage]:
-        """Those that were asked for one by one."""
-        names = [name for name in outage_names(self.contingencies) if name not in GROUPS]
-        return select_outages(case, names) if names else []
+        """Those that were asked for one by one, and not in a group or a labelled list."""
+        self.outages(case)
+        return select_outages(
+            case, [n for n in self.names(case) if not (n in GROUPS or label_of(n) or n.startswith("-"))]
+        )
 
 
 @dataclass(kw_only=True)
@@ -86,6 +92,7 @@ class CorrectiveSettings(ProblemSettings):
     def securable(self, case: Case, solver: Solver) -> tuple[list[Outage], dict[Outage, list[int]]]:
         """The contingencies that leave the grid whole, and those that do not."""
         outages, islanding = split_islanding(case, self.outages(case))
+        solver.warnings += passed_over(case, self.names(case))
         if islanding:
             solver.warnings.append(f"not secured, as they split the grid: {some([o.name for o in islanding], 12)}")
         return outages, islanding

@@ -16,6 +16,7 @@ from solvers.grid.power_flow import power_flow
 from solvers.grid.preconditions import require_dynamics, require_power_flow
 from solvers.security.checker import Checker
 from solvers.security.checks import ranked
+from solvers.security.flows import with_limits
 from solvers.security.settings import Security
 from solvers.stability.assessment import Inquiry, assess
 from solvers.stability.criterion import Criterion
@@ -62,8 +63,9 @@ def analyse(
         checker = Checker(case, Inquiry(after, eigensolver), evaluator, report, security.state)
         outages = security.outages(case)
         checks = (checker.estimated if outages and security.check == "estimate" else checker.whole)(site.x, outages)
+        checks = with_limits(case, ranked(checks, after), checker.flows(site.x, outages * security.enforces))
     warnings = [stability.flaw] if stability.flaw else []
-    warnings += alarms(case, security, checks := ranked(checks, after))
+    warnings += alarms(case, security, checks)
     warnings += [growth_warning([Mode(value) for value in criterion.growing])] if criterion.growing else []
     warnings += [*limit_faults(Network(case), point), *site.pencil(case).model.dae.exceeded_limits(site.x)]
     return CheckedState(None, point, stability, [], [*warnings, *case.warnings], checks)

@@ -6,11 +6,11 @@ from dataclasses import dataclass, field, replace
 from solvers.answers.attempt import Attempt
 from solvers.answers.verify import verify
 from solvers.grid.outages import Outage
-from solvers.optimisation.demands import Finding
+from solvers.optimisation.demands import Finding, Gauge
 from solvers.optimisation.method import Solution
 from solvers.optimisation.problem import Problem
-from solvers.requirements.has_modes import HasModes
-from solvers.requirements.has_state import distance_to
+from solvers.requirements.has_state import HasState, distance_to
+from solvers.running.limits import Limits
 from solvers.security.checker import Checker
 from solvers.security.checks import OutageCheck, findings_of, ranked
 from solvers.security.survey import Survey
@@ -28,6 +28,8 @@ class Examiner:
     outages: Sequence[Outage] = ()
     accepts_estimates: bool = False
     mends_impasses: bool = True
+    limits: Limits | None = None
+    """They come before the modes after outages, which take far longer to find."""
     latest: Attempt | None = None
     surveyed: Attempt | None = None
     """The last whose outages were looked at."""
@@ -52,11 +54,13 @@ class Examiner:
             replace(watch, criterion=after if watch.condition.event else problem.criterion_of(watch.state))
             for watch in problem.watches
         ]
-        return problem.demanding([*watches, *problem.fences])
+        return problem.demanding([*watches, *problem.fences, *problem.gauges])
 
     def __call__(self, problem: Problem, solution: Solution, excused: Collection[Hashable]) -> list[Finding]:
         if not (attempt := self.verified(problem, solution)).is_sound or not self.outages:
             return self._own_findings(attempt)
+        if self.limits and (broken := self.limits(problem, solution, excused)):
+            return broken
         survey, seen = self.survey_of(attempt, excused), self.best_seen
         with self.stopwatch.step("outages"):
             failing = survey.failing(excused)
@@ -92,7 +96,8 @@ class Examiner:
             survey.look_at(self.outages)
             if attempt.is_sound or self.accepts_estimates:
                 survey.failing(excused)
-        checks = [_with_binding(check, attempt) for check in survey.checks]
+        checks = [with_binding(check, attempt) for check in survey.checks]
+        attempt = self.limits.judged(attempt) if self.limits else attempt
         return replace(attempt, outages=ranked(checks, self.checker.inquiry.criterion))
 
     def _own_findings(self, attempt: Attempt) -> list[Finding]:
@@ -105,13 +110,16 @@ class Examiner:
         ]
 
 
-def _with_binding(check: OutageCheck, attempt: Attempt) -> OutageCheck:
+def with_binding(check: OutageCheck, attempt: Attempt) -> OutageCheck:
     case, point = attempt.problem.case, attempt.states[0].point
     fences = [fence for fence in attempt.problem.fences if fence.condition.event == check.outage and check.secure]
-    for condition in (fence.condition for fence in fences if fence.excess(point.vector) > BINDING):
-        if edge := HasModes().edge(case, condition, point.vector):
-            return replace(check, binding=True, binding_reason=distance_to(edge, case, point), state=condition.name)
-    is_watched = any(demand.condition.event for demand in attempt.problem.demands)
+    for pair in (fence.pair for fence in fences if fence.excess(point.vector) > BINDING):
+        if isinstance(pair.requirement, HasState) and (
+            edge := pair.requirement.edge(case, pair.condition, point.vector)
+        ):
+            reason = distance_to(edge, case, point)
+            return replace(check, binding=True, binding_reason=reason, state=pair.condition.name)
+    is_watched = any(each.condition.event for each in attempt.problem.demands if not isinstance(each, Gauge))
     if check.secure and check.excess > BINDING and is_watched:
         return replace(check, binding=True, binding_reason=f"its mode at {check.mode} is at the limit")
     return check

@@ -54,7 +54,7 @@ class Further:
         ends = self._by_steps(attempt.solution.z, min(_excess(attempt), widest), 0, excused)
         best = min((self._judged(self.examiner, end, attempt, excused) for _, end in ends), key=_standing)
         if _lacks_damping(best, excused):
-            if _damping(best) < 0 and not _passing(attempt) <= _passing(best):
+            if _damping(best) < 0 and attempt.keeps_limits and not _passing(attempt) <= _passing(best):
                 return attempt  # a mode that grows more slowly is not worth a state that was secure
             best = replace(best, solution=Solution(best.solution.z, "infeasible", 0, MOST_DAMPED), is_most_damped=True)
         return best if _standing(best) < _standing(attempt, 2 * math.pi * TOLERANCE) else attempt
@@ -144,7 +144,8 @@ def _stateless(attempt: Attempt) -> Excused:
 
 
 def _lacks_damping(attempt: Attempt, excused: Excused) -> bool:
-    return not attempt.is_sound or any(not check.secure and check.outage not in excused for check in attempt.outages)
+    is_short = any(not check.secure and check.outage not in excused for check in attempt.outages)
+    return is_short or not (attempt.is_sound and attempt.keeps_limits)
 
 
 def _passing(attempt: Attempt) -> set[str]:
@@ -162,7 +163,7 @@ def _damping(attempt: Attempt) -> float:
     return 1.0 if damping is None else damping
 
 
-def _standing(attempt: Attempt, allowance: float = 0) -> tuple[bool, int, bool, float]:
+def _standing(attempt: Attempt, allowance: float = 0) -> tuple[bool, bool, int, bool, float]:
     """Less is better."""
     flaws = sum(bool(s.stability.flaw) for s in attempt.states) + sum(c.excess == math.inf for c in attempt.outages)
-    return bool(attempt.faults), flaws, not attempt.is_secure, _excess(attempt) - allowance
+    return bool(attempt.faults), not attempt.keeps_limits, flaws, not attempt.is_secure, _excess(attempt) - allowance

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field, replace
 
 from solvers.errors import InputError
 from solvers.grid.case import Case
+from solvers.grid.moves import dispatch_limits
 from solvers.grid.point import Point
 from solvers.grid.preconditions import require_dynamics
 from solvers.methods.catalogue import require_support
@@ -44,7 +45,7 @@ class Job:
 
     def check(self) -> None:
         """Refuse, before any solving, what cannot be solved as asked."""
-        require_support(self.method, self.problem.name, bool(self.security))
+        require_support(self.method, self.problem.name, bool(self.security and self.intact_criterion))
         require_eigensolver(self.eigensolver)
         if self.seed < 0:
             raise InputError(f"seed is {self.seed}, and must not be negative")
@@ -55,10 +56,14 @@ class Job:
                 f"problem={self.problem.name} raises one damping ratio for all states: "
                 "drop stability.abscissa and stability.outage_damping"
             )
-        if self.security and not self.intact_criterion:
-            raise InputError("stability.outages needs a limit to hold: set stability.damping or stability.abscissa")
+        if self.security and not (self.intact_criterion or self.security.enforces):
+            raise InputError(
+                "stability.outages needs a limit to hold: set stability.damping or stability.abscissa, "
+                "or stability.outage_limits=enforce"
+            )
         if self.intact_criterion:
             require_dynamics(self.case)
         require_room(self.case, self.eigensolver)
         self.security.outages(self.case)
+        dispatch_limits(self.case)
         self.problem.check(self.case)

@@ -1,13 +1,13 @@
 """The one loop: solve, examine every pair of condition and requirement, and add the worst that fail.
 
-It knows no kind of either. What cannot be mended is given up, with every condition of the same event.
+It knows no kind of either. What cannot be mended is given up: a gauge alone, and anything else with its whole event.
 """
 
 from collections import Counter
-from collections.abc import Callable, Collection, Hashable
+from collections.abc import Callable, Collection, Hashable, Sequence
 from dataclasses import dataclass, field
 
-from solvers.optimisation.demands import Fence, Finding, Pair, Watch
+from solvers.optimisation.demands import Demand, Fence, Finding, Gauge, Pair, Watch
 from solvers.optimisation.method import Solution
 from solvers.optimisation.problem import Problem
 from solvers.stability.criterion import BINDING
@@ -16,6 +16,7 @@ from solvers.support.arrays import Floats
 MOST_ROUNDS = 30
 """Besides one for each event that is given up."""
 ADDED_PER_ROUND = 3
+"""Besides gauges, which cost little."""
 MOST_TRIES = 8
 """Of one pair. Half of them are kept for answers at which it fails."""
 MOST_HALVINGS = 8
@@ -28,8 +29,10 @@ class Round:
     solution: Solution
     is_met: bool
     """Whether it meets the problem's demands, as the method sees them."""
-    strays: dict[Watch, tuple[Pair, Floats]] = field(default_factory=dict)
+    strays: dict[Watch | Gauge, tuple[Pair, Floats]] = field(default_factory=dict)
     """The watches that had nothing to read at some point of the search, each with the pair that fails there."""
+    hopeless: Sequence[Pair] = ()
+    """Those that can be given up together. Otherwise only the one that is most in the way is."""
 
 
 Solve = Callable[[Problem, Floats | None, Callable[[Pair], bool]], Round]
@@ -47,15 +50,23 @@ class Loop:
     insists: bool = False
     """Whether it ends at a round that is not met, rather than give up an event. It then keeps its idle watches too,
     since its answers may leap from valley to valley."""
+    waives: bool = False
+    """Whether it gives up gauges. Otherwise they stand with the problem's own states."""
     _rounds: int = 0
     _tries: Counter[Pair] = field(default_factory=Counter)
     _failed_at: dict[Pair, Floats] = field(default_factory=dict)
-    _rivals: dict[Hashable, list[Hashable]] = field(default_factory=dict)
+    _rivals: dict[Hashable, set[Hashable]] = field(default_factory=dict)
     _dropped: set[Watch] = field(default_factory=set)
+    _sound: set[tuple[Fence, bytes]] = field(default_factory=set)
+    """Where each fence has been looked at."""
 
     def insisting(self, problem: Problem, given_up: dict[Hashable, Floats]) -> "Loop":
         """A fresh one, which knows where this one's fences came from."""
         return Loop(problem, self.solve, dict(given_up), True, _failed_at=self._failed_at)
+
+    def adopt(self, other: "Loop", demands: Sequence[Demand]) -> None:
+        self.problem = self.problem.demanding([*self.problem.demands, *demands])
+        self._failed_at |= other._failed_at
 
     def meet(self, examine: Examine, answer: Solution | None = None, start: Floats | None = None) -> Round:
         """Go on, from an answer to the present problem or else a start, until `examine` finds nothing to mend."""
@@ -67,8 +78,10 @@ class Loop:
             elif not last.is_met and self.insists:
                 return last
             elif not last.is_met and (events := self._in_the_way(last.solution)):
-                self._rivals[events[0]] = [] if events[0] in self._rivals else events[1:]
-                self._give_up(events[0], z)
+                lost = dict.fromkeys([*map(self._stake, last.hopeless)] or events[:1])
+                rivals = {event for event in events if event not in lost}
+                self._rivals |= {event: set() if event in self._rivals else rivals for event in lost}
+                self._give_up(lost, z)
             elif self._mend(examine, last.solution):
                 start = z
             else:
@@ -88,11 +101,11 @@ class Loop:
             findings, added = examine(before, solution, self.given_up), 0
             if not (failing := [finding.pair for finding in findings if finding.fails]):
                 return False
-            for pair in (pair for pair in failing if pair.condition.event not in self.given_up):
+            for pair in (pair for pair in failing if self._stake(pair) not in self.given_up):
                 if self._add(self._demand(pair, solution.z)):
-                    added += pair.condition.event is not None
+                    added += pair.condition.event is not None and not isinstance(pair, Gauge)
                 else:
-                    self._give_up(pair.condition.event, solution.z)
+                    self._give_up([self._stake(pair)], solution.z)
                 if added == ADDED_PER_ROUND:
                     break
         if None in self.given_up:
@@ -118,7 +131,8 @@ class Loop:
         before = self.problem
         for fence in before.fences:
             x, pair = self._point(fence.pair, z), fence.pair
-            if fence.excess(x) > BINDING and self._has_spare_tries(pair):
+            if fence.excess(x) > BINDING and self._has_spare_tries(pair) and (fence, z.tobytes()) not in self._sound:
+                self._sound.add((fence, z.tobytes()))
                 fresh = pair.requirement.demand(before.case, pair.condition, x)
                 if isinstance(fresh, Fence) and fresh.excess(x) < min(fence.excess(x), 0) + IDLE:
                     self._tries[pair] += 1
@@ -142,20 +156,25 @@ class Loop:
 
     def _in_the_way(self, solution: Solution) -> list[Hashable]:
         """The events whose demands have multipliers, largest first or, if none has any, that which was added last."""
-        events, weights = [demand.condition.event for demand in self.problem.demands], dict[Hashable, float]()
+        events, weights = [*map(self._stake, self.problem.demands)], dict[Hashable, float]()
         for constraint, multiplier in solution.binding.items():
             if event := events[constraint.watch]:
                 weights[event] = weights.get(event, 0) + multiplier
         return sorted(weights, key=lambda event: -weights[event]) or list[Hashable](filter(None, events))[-1:]
 
-    def _give_up(self, event: Hashable, z: Floats) -> None:
-        """One that had lost out to it gets a second chance."""
-        self.given_up[event] = z
-        for other in [other for other in self.given_up if event in self._rivals.get(other, ())]:
-            del self.given_up[other]
-            self._rivals[other] = []
-            self._tries = Counter({pair: n for pair, n in self._tries.items() if pair.condition.event != other})
-        self._remove([demand for demand in self.problem.demands if event and demand.condition.event == event])
+    def _stake(self, each: Pair | Demand) -> Hashable:
+        """What is given up if it cannot be met."""
+        if isinstance(each, Gauge):
+            return each if self.waives else None
+        return each.condition.event
+
+    def _give_up(self, events: Collection[Hashable], z: Floats) -> None:
+        """One that had lost out to them gets a second chance."""
+        revived = {other for other in self.given_up if not self._rivals.get(other, set()).isdisjoint(events)}
+        self.given_up = {e: at for e, at in self.given_up.items() if e not in revived} | dict.fromkeys(events, z)
+        self._rivals |= {other: set() for other in revived}
+        self._tries = Counter({pair: n for pair, n in self._tries.items() if self._stake(pair) not in revived})
+        self._remove({each for each in self.problem.demands if (stake := self._stake(each)) and stake in events})
 
     def _drop_idle(self, findings: list[Finding]) -> None:
         """Each only once, so that the rounds cannot go in a circle."""
@@ -167,7 +186,7 @@ class Loop:
     def _has_spare_tries(self, pair: Pair) -> bool:
         return self._tries[pair] < MOST_TRIES // 2
 
-    def _demand(self, pair: Pair, z: Floats) -> Watch | Fence | None:
+    def _demand(self, pair: Pair, z: Floats) -> Demand | None:
         self._tries[pair] += 1
         if self._tries[pair] > MOST_TRIES:
             return None
@@ -177,11 +196,11 @@ class Loop:
     def _point(self, pair: Pair, z: Floats) -> Floats:
         return self.problem.states[pair.condition.state].point(z)
 
-    def _add(self, demand: Watch | Fence | None) -> bool:
+    def _add(self, demand: Demand | None) -> bool:
         if demand is None or demand in self.problem.demands:
             return False
         self.problem = self.problem.demanding([*self.problem.demands, demand])
         return True
 
-    def _remove(self, demands: Collection[Watch | Fence]) -> None:
+    def _remove(self, demands: Collection[Demand]) -> None:
         self.problem = self.problem.demanding(each for each in self.problem.demands if each not in demands)

@@ -12,6 +12,7 @@ from threadpoolctl import threadpool_limits
 from solvers.answers.attempt import Attempt
 from solvers.answers.conclusion import caveats, findings, is_worse, verdict
 from solvers.answers.diagnosis import limiting_mode, own_limits
+from solvers.answers.limits import outage_limits, with_binding_limits
 from solvers.answers.prices import nodal_prices, stability_prices
 from solvers.answers.result import Result
 from solvers.answers.unsecured import unsecured
@@ -22,18 +23,20 @@ from solvers.grid.case import Case
 from solvers.grid.outages import Outage
 from solvers.grid.point import Point
 from solvers.optimisation.ipopt import load_ipopt, solve_plain
-from solvers.optimisation.method import Context, Iteration, plain_solution
+from solvers.optimisation.method import Context, Iteration, Solution, plain_solution
 from solvers.optimisation.monitor import FEASIBLE, Monitor
 from solvers.optimisation.nearest import nearest_to_point
 from solvers.optimisation.pinned import pinned_mode
 from solvers.optimisation.problem import Problem
 from solvers.problems.settings import ProblemSettings
-from solvers.running.examiner import Examiner
+from solvers.running.examiner import Examiner, with_binding
 from solvers.running.further import Further
 from solvers.running.job import Job
+from solvers.running.limits import Limits
 from solvers.running.rounds import Rounds
 from solvers.security.checker import Checker
 from solvers.security.checks import OutageCheck
+from solvers.security.flows import with_limits
 from solvers.security.screening import Check, Contingency, check_outage
 from solvers.stability.assessment import Inquiry
 from solvers.stability.modes import MOST_VIOLATED
@@ -94,12 +97,30 @@ class _Run:
         job = self.job
         with self.stopwatch.step("building"):
             problem = formulate(job.case, _Key(job.problem), tuple(outages)).under(self.criterion)
-        if not self.criterion:
-            with self.stopwatch.step("subproblem"):
-                solution = plain_solution(solve_plain(problem))
-            self.iterations += solution.iterations
-            with self.stopwatch.step("verification"):
-                return Attempt(problem, solution, *verify(problem, solution.z, self.evaluator, job.eigensolver))
+        limits = Limits(self.checker, self.stopwatch, job.security.outages(job.case)) if job.security.enforces else None
+        attempt = self.damped(problem, limits) if self.criterion else self.without_criterion(problem, limits)
+        self.iterations += limits.iterations if limits else 0
+        return attempt
+
+    def without_criterion(self, problem: Problem, limits: Limits | None) -> Attempt:
+        with self.stopwatch.step("subproblem"):
+            plain = solve_plain(problem)
+        self.iterations += plain.iterations
+        attempt = self.verified(problem, plain_solution(plain))
+        if not (limits and plain.solved) or attempt.faults:
+            return attempt
+        loop, solution, _ = limits.keep(problem, plain)
+        self.plain, attempt = attempt, limits.judged(self.verified(loop.problem, solution))
+        checks = [with_binding(flow, attempt) for flow in attempt.flows]
+        given_up = {flow.outage: flow for flow in checks if flow.outage in limits.given_up}
+        return replace(attempt, flows=checks, given_up=given_up, intact_objective=problem.objective(plain.z))
+
+    def verified(self, problem: Problem, solution: Solution) -> Attempt:
+        with self.stopwatch.step("verification"):
+            return Attempt(problem, solution, *verify(problem, solution.z, self.evaluator, self.job.eigensolver))
+
+    def damped(self, problem: Problem, limits: Limits | None) -> Attempt:
+        job = self.job
         with self.stopwatch.step("building"):
             monitor = Monitor(problem, self.evaluator, job.eigensolver, self.stopwatch)
         context = Context(monitor, self.stopwatch, job.seed, self.record)
@@ -116,7 +137,7 @@ class _Run:
         if goes_on:
             attempt = further.more_damped(attempt)
         if job.security and not attempt.faults:
-            examiner.outages = job.security.outages(job.case)
+            examiner.outages, examiner.limits = job.security.outages(job.case), limits
             examiner.accepts_estimates = job.security.check == "estimate"
             attempt = rounds.secure(attempt, examiner)
             if goes_on:
@@ -169,11 +190,14 @@ class _Run:
         steps = {name: seconds for name, seconds in self.stopwatch.seconds.items() if name != "comparison"}
         own = own_limits(job.case) if job.problem.from_own_flow else []
         found = findings(attempt, plain is not None, own, job.eigensolver)
-        found += unsecured(attempt, self.checker.inquiry.criterion, job.security)
+        limiting, limits = limiting_mode(attempt.states, attempt.outages), outage_limits(attempt)
+        found += unsecured(attempt, self.checker.inquiry.criterion, job.security, limits)
+        checks = with_binding_limits(with_limits(job.case, attempt.outages, attempt.flows), limits)
+        attempt = replace(attempt, outages=checks)
         status, message = verdict(
             attempt, found, job.method.name if self.criterion else "plain OPF", job.security.state
         )
-        limiting, objective = limiting_mode(attempt.states, attempt.outages), problem.objective(solution.z)
+        objective = problem.objective(solution.z)
         priced = status == "solved" and solution.multipliers is not None
         intact, apart = attempt.intact_objective, bool(job.security) and job.security.damping is not None
         if intact is not None and status == "solved":
@@ -197,6 +221,7 @@ class _Run:
             plain_states=plain.states if plain else [],
             screening=attempt.screening,
             outages=attempt.outages,
+            outage_limits=limits,
             outages_left_out=[outage.name for outage in job.security.left_out(job.case)],
             limiting_outage=limiting.outage if limiting else None,
             intact_objective=intact,

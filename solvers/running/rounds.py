@@ -4,12 +4,14 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from solvers.answers.attempt import Attempt
-from solvers.optimisation.demands import Pair
+from solvers.optimisation.demands import Gauge, Pair, Watch
 from solvers.optimisation.method import Context, Method
 from solvers.optimisation.monitor import FEASIBLE, Monitor
 from solvers.optimisation.problem import Problem
 from solvers.requirements.has_modes import HasModes
+from solvers.requirements.has_state import HasState
 from solvers.running.examiner import Examiner
+from solvers.running.limits import Limits
 from solvers.running.loop import Loop, Round
 from solvers.support.arrays import Floats
 from solvers.support.progress import Step
@@ -30,8 +32,15 @@ class Rounds:
         if not intact.is_sound:
             return examiner.with_outages(intact, ())
         first, examiner.latest, state = examiner.survey_of(intact), intact, intact.problem.states[0]
-        self.loop.meet(examiner, intact.solution)
-        attempt = examiner.with_outages(examiner.surveyed or intact, self.loop.given_up)
+        if examiner.limits and self.context.plain().solved:
+            last = self._meet_within(examiner.limits, intact, examiner)
+            ended = examiner.verified(self.loop.problem, last.solution)
+            attempt = examiner.with_outages(
+                ended if ended.is_sound else examiner.surveyed or intact, self.loop.given_up
+            )
+        else:
+            self.loop.meet(examiner, intact.solution)
+            attempt = examiner.with_outages(examiner.surveyed or intact, self.loop.given_up)
         given_up = {}
         for outage in (outage for outage in examiner.outages if outage in self.loop.given_up):
             with self.context.stopwatch.step("outages"):
@@ -42,12 +51,30 @@ class Rounds:
         objective = intact.problem.objective(intact.solution.z)
         return replace(attempt, outages=checks, given_up=given_up, intact_objective=objective)
 
+    def _meet_within(self, limits: Limits, intact: Attempt, examiner: Examiner) -> Round:
+        """The best dispatch within the limits takes the plain optimum's place, and shows which of them can be kept."""
+        loop, context = self.loop, self.context
+        kept, solution, answer = limits.keep(loop.problem, context.plain())
+        held = kept.problem
+        loop.given_up |= {event: z for event, z in limits.given_up.items() if not isinstance(event, Gauge)}
+        if not limits(loop.problem, intact.solution, ()):
+            return loop.meet(examiner, intact.solution)
+        context.answers |= {"plain": answer, "latest": answer}
+        binding = {cut.pair for cut in solution.binding} or set(held.gauges)
+        loop.adopt(kept, [*held.fences, *(gauge for gauge in held.gauges if gauge in binding)])
+        if examiner.verified(loop.problem, solution).is_sound:
+            return loop.meet(examiner, solution)
+        return loop.meet(examiner, start=solution.z)
+
     def _solve(self, problem: Problem, start: Floats | None, may_fence: Callable[[Pair], bool]) -> Round:
         """If the method does not end within the criterion, its answer is the best point that it saw."""
         context, old, goes_on = self.context, self.context.monitor, self.method.secures_outages
         leaps = context.keeps_valley and self.method.searches_widely
         context.monitor = monitor = Monitor(problem, old.evaluator, old.eigensolver, context.stopwatch, leaps)
-        edges = {watch: Pair(watch.condition, HasModes()) for watch in problem.watches if goes_on}
+        edges: dict[Watch | Gauge, Pair] = {
+            watch: Pair(watch.condition, HasModes()) for watch in problem.watches if goes_on
+        }
+        edges |= {gauge: Pair(gauge.condition, HasState()) for gauge in problem.gauges}.items()
         context.start = start if goes_on else None
         context.fenceable = {watch for watch, pair in edges.items() if watch.condition.event and may_fence(pair)}
         self.report(Step("solving"))

@@ -9,6 +9,7 @@ from solvers.grid.case import Case
 from solvers.grid.outages import Outage
 from solvers.security.checks import OutageCheck, Strike, check_whole
 from solvers.security.estimates import Glance, bases_at, estimate_outage
+from solvers.security.flows import check_flow
 from solvers.stability.assessment import Inquiry
 from solvers.support.arrays import Floats
 from solvers.support.progress import Step
@@ -29,6 +30,9 @@ class Checker:
     def whole(self, x: Floats, outages: Sequence[Outage]) -> list[OutageCheck]:
         strikes = [Strike(outage, x, replace(self.inquiry, detailed=0), self.state) for outage in outages]
         return self._each("checking outages", check_whole, strikes, BUSES_PER_BATCH)
+
+    def flows(self, x: Floats, outages: Sequence[Outage]) -> list[OutageCheck]:
+        return self._each("solving power flows", check_flow, [(outage, x) for outage in outages], 32 * BUSES_PER_BATCH)
 
     def glanced(self, x: Floats, outages: Sequence[Outage]) -> list[OutageCheck]:
         """Estimates alone. One that is left in doubt does not count as secure."""

@@ -1,6 +1,6 @@
-"""Which outages a dispatch must stay damped after, and how well."""
+"""Which outages a dispatch must be secure against, and in what sense."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from solvers.conditions.condition import Struck
 from solvers.conditions.flow import Flow
@@ -23,6 +23,8 @@ class Security:
     check: str = "whole"
     state: str = "both"
     """Which of `STATES` must meet the criterion."""
+    limits: str = "report"
+    """`enforce` if ratings, voltage limits and P limits must hold after each."""
 
     def __post_init__(self) -> None:
         require_ratio(self.damping, "stability.outage_damping")
@@ -30,9 +32,15 @@ class Security:
             raise InputError(f"stability.outage_check is {self.check}, and must be whole or estimate")
         if self.state not in STATES:
             raise InputError(f"stability.outage_state is {self.state}, and must be flow, settled or both")
+        if self.limits not in ("report", "enforce"):
+            raise InputError(f"stability.outage_limits is {self.limits}, and must be report or enforce")
 
     def __bool__(self) -> bool:
         return any(name != "none" for name in self.names)
+
+    @property
+    def enforces(self) -> bool:
+        return bool(self) and self.limits == "enforce"
 
     def outages(self, case: Case) -> list[Outage]:
         return select_outages(case, self.names, spurs_are_branches=False)
@@ -41,5 +49,5 @@ class Security:
         """The spurs that `branches` passes over, and that nothing else names."""
         if "branches" not in self.names:
             return []
-        named = set(select_outages(case, [name.removeprefix("-") for name in self.names], spurs_are_branches=False))
-        return [outage for outage in select_outages(case, ["spurs"]) if outage not in named]
+        named = {replace(outage, name="") for outage in self.outages(case)}
+        return [each for each in select_outages(case, [*self.names, "spurs"]) if replace(each, name="") not in named]

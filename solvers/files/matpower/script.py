@@ -39,7 +39,7 @@ class Script:
         self._first_skipped = 0
         self._has_returned = False
         _check_sizes(path, text)
-        text = _COMMENT.sub(lambda match: match[1] or _blank(match), text)
+        text = without_comments(text)
         rest = _LITERAL.sub(_blank, text)
         if opened := re.search(r"mpc\.(\w+)\s*=\s*\[[^\]=]*(=|\Z)", rest):
             line = line_at(rest, opened.start())
@@ -84,7 +84,7 @@ class Script:
 
     def _run(self, code: str, first_line: int) -> None:
         """Up to the first statement that is not understood: it may open a block, or feed those that follow."""
-        for line, statement in _pieces(code, first_line):
+        for line, statement in pieces(code, first_line):
             if self._first_skipped or self._has_returned:
                 return
             self._has_returned = statement == "return"
@@ -107,7 +107,7 @@ class Script:
         """MATLAB refuses ragged rows. Read anyway, a lost value would shift the rest into the wrong columns."""
         rows: list[list[float]] = []
         self.lines[name] = []
-        for line, row in _pieces(literal.strip("[]"), first_line):
+        for line, row in pieces(literal.strip("[]"), first_line):
             if not (cells := row.replace(",", " ").split()):
                 continue
             place = f"{self.path}, line {line}: mpc.{name}"
@@ -144,11 +144,15 @@ def _check_sizes(path: Path, text: str) -> None:
                 raise InputError(f"{path}: has more than {most:,} {what}, the most that sssopf takes")
 
 
+def without_comments(text: str) -> str:
+    return _COMMENT.sub(lambda match: match[1] or _blank(match), text)
+
+
 def _blank(match: re.Match[str]) -> str:
     return "\n" * match[0].count("\n")
 
 
-def _pieces(code: str, line: int) -> Iterator[tuple[int, str]]:
+def pieces(code: str, line: int) -> Iterator[tuple[int, str]]:
     """The statements, or the rows of a table, each with its line."""
     start = 0
     for match in _STATEMENT.finditer(code):

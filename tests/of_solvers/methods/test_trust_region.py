@@ -4,7 +4,7 @@ import pytest
 
 from solvers import TrustRegion, load_case, solve
 from solvers.methods.trust_region.search import Search
-from solvers.methods.trust_region.steps import Box
+from solvers.optimisation.box import Box
 from solvers.optimisation.local_model import LocalModel
 
 

@@ -133,7 +133,7 @@ def test_an_outage_is_the_grid_without_that_equipment(name):
     smaller = replace(
         case,
         branches=tuple(b for k, b in enumerate(case.branches) if k != outage.branch),
-        generators=tuple(replace(g, in_service=k != outage.generator) for k, g in enumerate(case.generators)),
+        generators=tuple(replace(g, in_service=k not in outage.generators) for k, g in enumerate(case.generators)),
     )
     ours = StateMatrix(Pencil.at(case, outage, power_flow(smaller).vector)).values()
     assert ours == pytest.approx(spectrum(smaller), abs=1e-8)

@@ -1,0 +1,1 @@
+"""Users' own lists of outages: PSS/E's .con and .sub files, and MATPOWER's change tables."""
