@@ -52,6 +52,7 @@ def _parser() -> argparse.ArgumentParser:
     export = verb("export", "write a solved dispatch as a MATPOWER (.m) or PSS/E (.raw) file")
     export.add_argument("run", type=Path, metavar="RUN_DIR")
     export.add_argument("file", type=Path, metavar="FILE")
+    export.add_argument("--rewrite", action="store_true", help="the grid as sssopf read it, and not your own RAW file")
     verb("ui", "open a study in MLflow", "Options: DIR (by default the latest study), port=, uri=")
     verb("cases", "list the bundled grids")
     return parser
@@ -115,7 +116,7 @@ def _dispatch(given: argparse.Namespace, options: list[str]) -> bool:
     if given.verb == "export":
         from orchestrator.commands.stored import export_run
 
-        export_run(given.run, given.file)
+        export_run(given.run, given.file, given.rewrite)
     elif given.verb == "report":
         from orchestrator.report import write_report
 

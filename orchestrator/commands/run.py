@@ -53,6 +53,7 @@ class Study:
             # A failure may have been the machine's, so it is tried again.
             if (result := self.store.read_result(run.entry.key)) and result["status"] != "failed":
                 self.summaries[run.entry.key] = Summary.of(run.entry, result)
+                self.store.write_source(run.entry.key, run.source)
         self.store.write_manifest(Manifest(self.name, [run.entry for run in self.runs]))
         key = digest(" ".join(["study", *sorted(run.entry.key for run in self.runs)]))
         params = {
@@ -89,7 +90,7 @@ class Study:
                     run = waiting[place]
                     with self.stopwatch.step("storing"):
                         result = run.record(answer)
-                        self.store.write_result(run.entry.key, result, run.case)
+                        self.store.write_result(run.entry.key, result, run.case, run.source)
                         self.summaries[run.entry.key] = summary = Summary.of(run.entry, result)
                     with self.stopwatch.step("tracking"):
                         tracker.log(run.entry.key, summary.full_name)

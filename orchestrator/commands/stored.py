@@ -11,11 +11,12 @@ from orchestrator.running.interrupts import raise_if_interrupted
 from orchestrator.running.runs import Run, solve_config
 from orchestrator.storing import provenance
 from orchestrator.storing.own_files import write_whole
-from orchestrator.storing.store import Entry, Record, config_of, read_run, write_json
+from orchestrator.storing.store import SOURCE, Entry, Record, config_of, read_run, read_source, write_json
 from solvers.answers.recheck import recheck
 from solvers.answers.result import point_from_dict
 from solvers.errors import InputError, some
 from solvers.evaluator import InProcess
+from solvers.files.raw.dispatch import with_dispatch
 from solvers.files.write import network_text
 from solvers.running.job import Job
 
@@ -70,13 +71,18 @@ def _against_another_version(stored: Record, again: Record, job: Job) -> tuple[b
     return False, "A different answer"
 
 
-def export_run(path: Path, target: Path) -> None:
+def export_run(path: Path, target: Path, rewrite: bool = False) -> None:
     folder, result, case = read_run(path)
     if result["status"] != "solved":
         raise InputError(f"{folder} is {result['status']}, and only a solved run is exported")
     if target.exists():
         raise InputError(f"{target} exists already; remove it, or choose another name")
-    dispatched = point_from_dict(case, result["states"][0]).applied_to(case)
-    write_whole(target, network_text(dispatched, target).encode())
-    console.caveats(result["notes"])
-    console.say(f"The verified dispatch: {target}")
+    point = point_from_dict(case, result["states"][0])
+    in_own_file = case.has_stored_state and target.suffix.lower() == ".raw" and not rewrite
+    if source := in_own_file and read_source(folder):
+        write_whole(target, with_dispatch(source, folder / SOURCE, case, point))
+    else:
+        write_whole(target, network_text(point.applied_to(case), target).encode())
+    lacking = "the run holds no copy of its RAW file, so the grid was rewritten: run the study again to add one"
+    console.caveats(result["notes"], [lacking] * (in_own_file and not source))
+    console.say(f"The verified dispatch{', in your own file' * bool(source)}: {target}")

@@ -14,8 +14,9 @@ MOST_ROWS, MOST_OUTAGES = 30, 6
 def show_study(summaries: list[Summary], groups: list[Group], only: Record | None) -> None:
     """`only` is the result of a study of one run."""
     if beyond := [summary.beyond_limits for summary in summaries if summary.beyond_limits]:
-        several = f"{len(beyond):,} solved runs are damped, but {BEYOND_LIMITS} after an outage."
-        console.say(f"Damped, but {beyond[0]}." if only else several)
+        lead = "Damped" if only and findings.has_criterion(only["config"]) else "Solved"
+        several = f"{len(beyond):,} runs are solved, but {BEYOND_LIMITS} after an outage."
+        console.say(f"{lead}, but {beyond[0]}." if only else several)
     if len(summaries) <= MOST_ROWS:
         _show_runs(summaries)
     if len(groups) < len(summaries) or len(summaries) > MOST_ROWS:
@@ -33,7 +34,7 @@ def show_study(summaries: list[Summary], groups: list[Group], only: Record | Non
         title = "Over seeds, solved runs only" + (f" (first {MOST_ROWS} groups)" if len(groups) > MOST_ROWS else "")
         console.table(title, ["group", ">solved", ">mean objective", ">std", ">mean iterations"], rows)
     if only:
-        if outages := findings.outage_rows(only):
+        if (outages := findings.outage_rows(only)) and findings.has_criterion(only["config"]):
             _show_outages(outages)
         console.answers(answers(only))
     unsolved = [summary for summary in summaries if not summary.solved]

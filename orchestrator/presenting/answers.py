@@ -17,13 +17,14 @@ def answers(result: Record) -> dict[str, str]:
     """By question, less those that do not apply."""
     found = {
         "How much damping can be had?": _most_damping(result),
-        "What does stability cost?": _cost(result),
+        f"What does {'stability' if findings.has_criterion(result['config']) else 'security'} cost?": _cost(result),
         "Which units move?": _moves(result),
         "What is curtailed?": ""
         if (mw := result.get("curtailed_mw")) is None
         else f"{mw:,.1f} MW of converter plants.",
         "Which mode is worst?": _mode(result),
         "Which outages bind?": _outages(result),
+        "Which limits bind after an outage?": _limits(result),
         "What would more cost?": _further(result),
         "Are there other optima?": _optima(result),
     }
@@ -41,10 +42,11 @@ def _cost(result: Record) -> str:
         return ""
     plain, unit = result["plain"]["objective"], result["unit"]
     if findings.is_free(result):
-        return "Nothing: the plain optimum meets the criterion."
+        asked = "criterion" if findings.has_criterion(result["config"]) else "limits"
+        return f"Nothing: the plain optimum meets the {asked}."
     share = f" ({100 * cost / abs(plain):.3g}%)" if abs(plain) > abs(cost) / 10 else ""
     text = f"{amount(cost)} {unit}{share} against the plain optimum, {plain:z,.2f} {unit}."
-    if (security := result.get("security_cost")) is not None:
+    if (security := result.get("security_cost")) is not None and findings.has_criterion(result["config"]):
         intact = f"{result['intact_objective']:z,.2f} {unit}"
         text += f" Of that, {amount(security)} {unit} is for the outages: the intact grid's answer is {intact}."
     return text
@@ -98,7 +100,9 @@ def _outages(result: Record) -> str:
     if estimated := sum(each["checked"] == "estimate" for each in outages):
         text += f" ({estimated:,} only estimated)"
     text += f", but not against {some(insecure)}." if insecure else "."
-    if (state := result["config"]["stability"].get("outage_state", "flow")) != "both":
+    if not findings.has_criterion(result["config"]):
+        text += " Their modes were not checked."
+    elif (state := result["config"]["stability"].get("outage_state", "flow")) != "both":
         text += f" Only the {state} state was checked."
     if left_out := result.get("outages_left_out"):
         text += f" Left out, as they cut off part of the grid: {some(left_out, 3)}."
@@ -111,6 +115,27 @@ def _binding(row: Record) -> str:
     return f"{row['outage']} ({row['state']}" + f": {reason}" * ("would leave" in reason) + ")"
 
 
+def _limits(result: Record) -> str:
+    if result["config"]["stability"].get("outage_limits") != "enforce" or not result.get("outages"):
+        return ""
+    rows = findings.limit_rows(result)
+    binding = [
+        f"{row['element']} at {row['limit']:.5g} {row['unit']} after {row['outage']}"
+        + (f" ({price})" if (price := price_of(row, result["unit"])) else "")
+        for row in rows
+        if row["standing"] == "binds"
+    ]
+    broken = len(rows) - len(binding)
+    return f"{some(binding, 3) or 'None'}." + f" {broken:,} could not be kept." * bool(broken)
+
+
+def price_of(limit: Record, unit: str) -> str:
+    if limit["price"] is None:
+        return ""
+    step, name = (0.01, "0.01 pu") if limit["unit"] == "pu" else (1, limit["unit"])
+    return f"{amount(limit['price'] * step)} {unit} per {name}"
+
+
 def _optima(result: Record) -> str:
     if not (optima := result.get("optima")):
         return ""
@@ -120,7 +145,11 @@ def _optima(result: Record) -> str:
 
 
 def _further(result: Record) -> str:
-    if result["status"] != "solved" or findings.is_free(result) or findings.stability_cost(result) is None:
+    if (
+        findings.stability_cost(result) is None
+        or findings.is_free(result)
+        or not findings.has_criterion(result["config"])
+    ):
         return ""
     if not (prices := result["stability_prices"]):
         return "The method gave no price here; sweep the margin to see."

@@ -80,13 +80,23 @@ def outage_rows(result: Record) -> list[Record]:
             "state": each.get("state", "flow"),
             "grid_frequency_hz": each.get("frequency_hz"),
             **{name: each.get(name) for name in ("lost_load_mw", "lost_generation_mw", "binding_reason", "advice")},
+            "elements": each.get("elements", each["name"]),
         }
         for each in result.get("outages") or []
     ]
 
 
+def limit_rows(result: Record) -> list[Record]:
+    """Those that are broken after an outage, and then those that bind."""
+    return list(result.get("outage_limits") or [])
+
+
+def has_criterion(config: Record) -> bool:
+    return config["problem"]["name"] == "max_damping" or any(config["stability"].get(k) is not None for k in _LIMITS)
+
+
 def beyond_limits(result: Record) -> str:
-    """What a dispatch that is damped after its outages still breaks there, if anything."""
+    """What a dispatch that is solved still breaks after its outages, if anything."""
     outages = result.get("outages") or []
     count = sum(bool(each["overloads"]) for each in outages)
     return f"{BEYOND_LIMITS} after {count:,} of {len(outages):,} outages" * bool(count)
@@ -94,7 +104,8 @@ def beyond_limits(result: Record) -> str:
 
 def word_for_passing(stability: Record) -> str:
     """With no limit, all that is asked after an outage is that nothing grows."""
-    return "secure" if any(stability.get(key) is not None for key in _LIMITS) else "stable"
+    is_asked = stability.get("outage_limits") == "enforce" or any(stability.get(key) is not None for key in _LIMITS)
+    return "secure" if is_asked else "stable"
 
 
 def standing(row: Record, passing: str = "secure") -> str:
@@ -109,4 +120,5 @@ def run_name(config: Record) -> str:
     asked = [f"{key}={stability[key]}" for key in _LIMITS if stability.get(key) is not None]
     if (outages := stability.get("outages", "none")) not in ("none", None, []):
         asked.append(f"outages={outages}" if isinstance(outages, str) else f"{len(outages)} named outages")
+    asked += ["within limits"] * (stability.get("outage_limits") == "enforce")
     return " ".join([f"{config['problem']['name']} by {config['method']['name']}", *asked])

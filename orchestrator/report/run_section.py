@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from orchestrator.presenting import findings
-from orchestrator.presenting.answers import answers
+from orchestrator.presenting.answers import answers, price_of
 from orchestrator.presenting.console import number
 from orchestrator.report import figures
 from orchestrator.report.sections import Section, Table, first_of
@@ -19,7 +19,7 @@ def run_section(folder: Path, name: str, result: Record) -> Section:
     objective = f"{number(result['objective'], 'z,.2f')} {result['unit']}"
     solved = {"Was it solved?": f"{verdict}, at {objective}: {result['message']}."}
     section = Section(folder, name, solved | answers(result))
-    section.tables = [_moves(result), _outages(result, "outages.csv")]
+    section.tables = [_moves(result), _limits(result), _outages(result, "outages.csv")]
     section.show(
         f"{key}_outages", "The worst outages.", figures.outages(findings.outage_rows(result), config["stability"])
     )
@@ -49,6 +49,19 @@ def _moves(result: Record) -> Table:
     }
     for row in moves[:MOST_ROWS]:
         table.add(row["generator"], *(number(row[name], form) for name, form in forms.items()))
+    return table
+
+
+def _limits(result: Record) -> Table:
+    rows = findings.limit_rows(result)
+    columns = ["after outage", "element", "kind", ">limit", ">value", ">best reached", "unit", "standing", ">it costs"]
+    table = Table("limits", columns, caption=first_of(MOST_ROWS, len(rows), "limits after outages", "limits.csv"))
+    binding = [row for row in rows if row["standing"] == "binds"]
+    broken = rows[: min(len(rows) - len(binding), max(MOST_ROWS - len(binding), MOST_ROWS // 2))]
+    for row in [*broken, *binding][:MOST_ROWS]:
+        figures = (number(row[name], ",.5g") for name in ("limit", "value", "best"))
+        names, mark = (row[name] for name in ("outage", "element", "kind")), "binding" if row in binding else "bad"
+        table.add(*names, *figures, row["unit"], row["standing"], price_of(row, result["unit"]), mark=mark)
     return table
 
 

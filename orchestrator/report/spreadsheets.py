@@ -1,4 +1,4 @@
-"""The report's long tables in full: a row for each run and unit that moves, and for each run and outage."""
+"""The report's long tables in full: for each run, its units that move, its outages and their limits."""
 
 import csv
 import io
@@ -8,7 +8,7 @@ from orchestrator.presenting import console, findings
 from orchestrator.storing.own_files import NotOurs, is_replaceable, write_bytes
 from orchestrator.storing.store import Record, as_cell
 
-_ROWS = {"redispatch.csv": findings.moves, "outages.csv": findings.outage_rows}
+_ROWS = {"redispatch.csv": findings.moves, "outages.csv": findings.outage_rows, "limits.csv": findings.limit_rows}
 
 
 class Spreadsheets:

@@ -147,7 +147,8 @@ class Tracer:
         tasks = [replace(run.task, seconds=max(run.task.seconds, guess)) for run in runs]
         with choose_executor(self.sweep.executor, tasks) as executor, console.ProgressLine(title, len(runs), 0) as line:
             for place, answer in executor.results(line.show):
-                self.store.write_result(runs[place].entry.key, runs[place].record(answer), runs[place].case)
+                run = runs[place]
+                self.store.write_result(run.entry.key, run.record(answer), run.case, run.source)
                 raise_if_interrupted()
                 line.advance("")
 

@@ -14,10 +14,11 @@ from orchestrator.configuring.sweep import Sweep
 from orchestrator.executors.tasks import Failure, Task
 from orchestrator.storing import provenance
 from orchestrator.storing.corrections import after_outages, corrections, is_overturned
-from orchestrator.storing.store import FORMAT, Entry, Record, Store, read_run
+from orchestrator.storing.store import FORMAT, Entry, Record, Store, packed, read_run
 from solvers.answers.result import labels
 from solvers.errors import InputError
 from solvers.evaluator import Evaluator
+from solvers.files.text import read_bytes
 from solvers.grid.case import Case
 from solvers.running.starts import run_job
 
@@ -50,6 +51,8 @@ class Run:
     data_hashes: dict[str, str]
     start: Record | None = None
     """As much of the run that it starts from as it needs, since that may move or lie on another machine."""
+    source: bytes | None = None
+    """The RAW file that its case came from, packed."""
 
     @property
     def task(self) -> Task:
@@ -86,22 +89,23 @@ class Run:
 
 def plan(sweep: Sweep) -> list[Run]:
     """Read every case and check every config, so that bad input stops the study before it starts."""
-    cases: dict[str, tuple[Case, dict[str, str]]] = {}
+    cases: dict[str, tuple[Case, dict[str, str], bytes | None]] = {}
     checked: set[str] = set()
     runs: dict[str, Run] = {}
     for variant in sweep.variants:
         config = variant.config
         if (source := json.dumps(config["case"])) not in cases:
             case = build(CaseConfig, config["case"], "case.").load()
-            cases[source] = case, provenance.data_hashes(config, case)
-        case, hashes = cases[source]
+            raw = read_bytes(Path(os.path.expanduser(config["case"]["network"]))) if case.has_stored_state else None
+            cases[source] = case, provenance.data_hashes(config, case), raw and packed(raw)
+        case, hashes, raw = cases[source]
         name_outages(config, case)
         start = _start_at(config["start"]) if config["start"] else None
         if (alike := provenance.run_key({**config, "seed": config["seed"] < 0}, case, start)) not in checked:
             job_of(config, case, start).check()
             checked.add(alike)
         key = _key(config, case, start, Store(sweep.folder))
-        runs.setdefault(key, Run(Entry(key, variant.varied), config, case, hashes, start))
+        runs.setdefault(key, Run(Entry(key, variant.varied), config, case, hashes, start, raw))
     return list(runs.values())
 
 

@@ -6,6 +6,7 @@ import io
 import json
 import math
 import uuid
+import zlib
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import asdict, dataclass
@@ -22,6 +23,7 @@ from solvers.grid.case import Case
 from solvers.grid.records import to_json
 
 FORMAT = 3
+SOURCE = "network.raw.gz"
 Record = dict[str, Any]
 _RESULT_FIELDS = {"status", "message", "config", "objective", "iterations", "seconds", "states", "provenance"}
 
@@ -93,8 +95,15 @@ class Store:
     def run_folder(self, key: str) -> Path:
         return self.folder / "runs" / key
 
-    def write_result(self, key: str, result: Record, case: Case) -> None:
+    def write_source(self, key: str, source: bytes | None) -> None:
+        """A run that resumes gets today's file too, which may differ in what no answer depends on."""
+        path = self.run_folder(key) / SOURCE
+        if source and not (path.is_file() and path.read_bytes() == source):
+            write_whole(path, source)
+
+    def write_result(self, key: str, result: Record, case: Case, source: bytes | None = None) -> None:
         """The result comes last, so that a run that has one is whole."""
+        self.write_source(key, source)
         write_whole(self.run_folder(key) / "case.json.gz", _packed(case))
         write_whole(self.run_folder(key) / "result.json", _as_json(result))
 
@@ -124,6 +133,16 @@ def read_run(path: Path) -> tuple[Path, Record, Case]:
         raise InputError(f"{folder / 'case.json.gz'} is missing or damaged") from error
 
 
+def read_source(run_folder: Path) -> bytes | None:
+    """The RAW file that the run's case came from."""
+    try:
+        return gzip.decompress((run_folder / SOURCE).read_bytes())
+    except FileNotFoundError:
+        return None
+    except (OSError, EOFError, zlib.error) as error:
+        raise InputError(f"{run_folder / SOURCE} is damaged: run the study again, or export with --rewrite") from error
+
+
 def config_of(stored: Record) -> Record:
     """What a record was computed under, in today's keys."""
     config: Record = stored["config"]
@@ -135,7 +154,11 @@ def config_of(stored: Record) -> Record:
 
 @lru_cache(maxsize=8)
 def _packed(case: Case) -> bytes:
-    return gzip.compress(to_json(case).encode(), compresslevel=3, mtime=0)
+    return packed(to_json(case).encode())
+
+
+def packed(data: bytes) -> bytes:
+    return gzip.compress(data, compresslevel=3, mtime=0)
 
 
 def read_json(path: Path) -> Record | None:

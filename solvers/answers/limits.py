@@ -84,9 +84,9 @@ def broken_limits(attempt: Attempt, limits: list[OutageLimit]) -> list[str]:
     first = {each.kind: each for each in reversed(broken)}
     shown = sorted(broken, key=lambda each: first[each.kind] is not each)[: max(MOST_EXPLAINED, len(first))]
     count = f"{len(broken):,} limit{'s' * (len(broken) > 1)}"
-    lead = f"No dispatch was found that keeps {count} after the outages, so nothing was spent there"
+    lead = f"It gives up {count} that none was found to keep, and spends nothing there"
     if any(each.standing == "broken" for each in broken):
-        lead = f"It breaks {count} after the outages"
+        lead = f"It breaks {count}"
     more = [f"outage_limits in the result has the other {len(broken) - len(shown):,}"] * (len(broken) > len(shown))
     ways = ", or ".join(_ways(attempt, broken))
     return [f"{lead}: {'; '.join([*map(str, shown), *more])}", ways[0].upper() + ways[1:]]

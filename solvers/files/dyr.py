@@ -78,7 +78,7 @@ def _within_available_power(case: Case, generator: Generator) -> Generator:
         return generator
     if unit.stores_energy or generator.pg < 0 or -_UNSTATED_MW < generator.p_min * case.base_mva < 0:
         return generator
-    p_max = min(generator.p_max, generator.pg)
+    p_max = min(generator.p_max, max(generator.pg, generator.available or 0))
     return replace(generator, p_min=min(max(generator.p_min, 0.0), p_max), p_max=p_max)
 
 

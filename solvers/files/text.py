@@ -10,10 +10,10 @@ from solvers.errors import InputError
 MAX_BYTES = 200_000_000
 
 _MARKS = [
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF32_LE, "utf-32-le"),
+    (codecs.BOM_UTF32_BE, "utf-32-be"),
+    (codecs.BOM_UTF16_LE, "utf-16-le"),
+    (codecs.BOM_UTF16_BE, "utf-16-be"),
 ]
 # What word processors and DOS put in: typographic quotes and minus, hard spaces, marks of no width.
 _PLAIN = dict(zip("‘’“”−\u00a0\u202f\f", "''\"\"-   ")) | dict.fromkeys("\ufeff\u200b\x1a", "")
@@ -23,14 +23,21 @@ _FORTRAN_EXPONENT = re.compile(r"""('[^'\n]*'|"[^"\n]*")|(?<![\w.])(\d+\.?\d*|\.
 
 def read_text(path: Path) -> str:
     """The file's text, with lines ending in LF."""
+    return text_of(read_bytes(path), path)
+
+
+def read_bytes(path: Path) -> bytes:
     try:
         if not path.is_file():
             raise InputError(f"{path}: " + ("is not a regular file" if path.exists() else "no such file"))
         if (size := path.stat().st_size) > MAX_BYTES:
             raise InputError(f"{path}: is {size / 1e6:,.0f} MB, and sssopf reads {MAX_BYTES / 1e6:.0f} MB at most")
-        data = path.read_bytes()
+        return path.read_bytes()
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}") from error
+
+
+def text_of(data: bytes, path: Path) -> str:
     text = _decode(data, path)
     text = re.sub(r"\r+\n|\r", "\n", text) if "\r" in text else text
     for typed, plain in _PLAIN.items():  # str.translate takes seconds for a large file
@@ -43,18 +50,29 @@ def read_text(path: Path) -> str:
     return text
 
 
-def _decode(data: bytes, path: Path) -> str:
+def plain_in_place(line: str) -> str:
+    """As `text_of` would give it, but with every character in its place."""
+    return "".join(_PLAIN.get(each, each) or " " for each in line)
+
+
+def as_written(data: bytes, path: Path) -> tuple[str, str]:
+    """A text and an encoding that give these bytes again, with the errors of surrogateescape."""
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
     head = data[:400]
     if encoding is None and head.count(0) > len(head) // 3:
         encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
     try:
-        return data.decode(encoding or "utf-8")
+        return data.decode(encoding or "utf-8"), encoding or "utf-8"
     except UnicodeDecodeError as error:
         if encoding:
             raise InputError(f"{path}: is cut short or is not text (byte {error.start} as {encoding})") from error
         # Code pages differ only in names and comments, so a wrong guess changes no figure.
-        return data.decode("cp1252", errors="replace")
+        return data.decode("cp1252", errors="surrogateescape"), "cp1252"
+
+
+def _decode(data: bytes, path: Path) -> str:
+    text, encoding = as_written(data, path)
+    return data.decode(encoding, errors="replace") if encoding == "cp1252" else text
 
 
 def is_number(token: str) -> bool:

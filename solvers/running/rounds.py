@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from solvers.answers.attempt import Attempt
 from solvers.optimisation.demands import Gauge, Pair, Watch
-from solvers.optimisation.method import Context, Method
+from solvers.optimisation.method import Context, Method, Solution
 from solvers.optimisation.monitor import FEASIBLE, Monitor
 from solvers.optimisation.problem import Problem
 from solvers.requirements.has_modes import HasModes
@@ -29,18 +29,18 @@ class Rounds:
 
     def secure(self, intact: Attempt, examiner: Examiner) -> Attempt:
         """From there, the best dispatch that also meets it after as many of the outages as can be."""
+        within = self._keep(examiner.limits, intact) if examiner.limits and self.context.plain().solved else None
         if not intact.is_sound:
             return examiner.with_outages(intact, ())
         first, examiner.latest, state = examiner.survey_of(intact), intact, intact.problem.states[0]
-        if examiner.limits and self.context.plain().solved:
-            last = self._meet_within(examiner.limits, intact, examiner)
-            ended = examiner.verified(self.loop.problem, last.solution)
-            attempt = examiner.with_outages(
-                ended if ended.is_sound else examiner.surveyed or intact, self.loop.given_up
-            )
+        if within and not examiner.verified(self.loop.problem, within).is_sound:
+            last = self.loop.meet(examiner, start=within.z)
         else:
-            self.loop.meet(examiner, intact.solution)
-            attempt = examiner.with_outages(examiner.surveyed or intact, self.loop.given_up)
+            last = self.loop.meet(examiner, within or intact.solution)
+        # The last whose outages were looked at may be older than the last limit that was mended.
+        ended = examiner.limits and examiner.verified(self.loop.problem, last.solution)
+        attempt = ended if ended and ended.is_sound else examiner.surveyed or intact
+        attempt = examiner.with_outages(attempt, self.loop.given_up)
         given_up = {}
         for outage in (outage for outage in examiner.outages if outage in self.loop.given_up):
             with self.context.stopwatch.step("outages"):
@@ -51,20 +51,16 @@ class Rounds:
         objective = intact.problem.objective(intact.solution.z)
         return replace(attempt, outages=checks, given_up=given_up, intact_objective=objective)
 
-    def _meet_within(self, limits: Limits, intact: Attempt, examiner: Examiner) -> Round:
-        """The best dispatch within the limits takes the plain optimum's place, and shows which of them can be kept."""
-        loop, context = self.loop, self.context
-        kept, solution, answer = limits.keep(loop.problem, context.plain())
-        held = kept.problem
-        loop.given_up |= {event: z for event, z in limits.given_up.items() if not isinstance(event, Gauge)}
-        if not limits(loop.problem, intact.solution, ()):
-            return loop.meet(examiner, intact.solution)
-        context.answers |= {"plain": answer, "latest": answer}
-        binding = {cut.pair for cut in solution.binding} or set(held.gauges)
-        loop.adopt(kept, [*held.fences, *(gauge for gauge in held.gauges if gauge in binding)])
-        if examiner.verified(loop.problem, solution).is_sound:
-            return loop.meet(examiner, solution)
-        return loop.meet(examiner, start=solution.z)
+    def _keep(self, limits: Limits, intact: Attempt) -> Solution | None:
+        """The best dispatch within the limits, which takes the plain optimum's place. None if `intact` keeps them."""
+        kept, solution, answer = limits.keep(self.loop.problem, self.context.plain())
+        self.loop.given_up |= {event: z for event, z in limits.given_up.items() if not isinstance(event, Gauge)}
+        if not limits(self.loop.problem, intact.solution, ()):
+            return None
+        self.context.answers |= {"plain": answer, "latest": answer}
+        gauges = [cut.pair for cut in solution.binding if isinstance(cut.pair, Gauge)] or kept.problem.gauges
+        self.loop.adopt(kept, [*kept.problem.fences, *gauges])
+        return solution
 
     def _solve(self, problem: Problem, start: Floats | None, may_fence: Callable[[Pair], bool]) -> Round:
         """If the method does not end within the criterion, its answer is the best point that it saw."""

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from solvers.errors import InputError
-from solvers.files.text import is_number, parse_integer, parse_number
+from solvers.files.text import is_number, parse_integer, parse_number, plain_in_place
 
 _FIELD = r"""\s*(?:/.*|('.*?'(?={0})|".*?"(?={0})|[^\s,/]+)\s*,?|,)"""
 _FIELDS = re.compile(_FIELD.format(r"[\s,/]|$"))
@@ -39,12 +39,35 @@ def lines_of(text: str) -> Iterator[Line]:
 
 def _split(line: str) -> list[str]:
     """Commas or blanks part the fields, and a slash begins a comment."""
-    fields = _FIELDS.findall(line)
-    if line.count("'") % 2 and any(field.endswith("'") and not is_quoted(field) for field in fields):
-        fields = _FIELDS_BY_COMMAS.findall(line)  # a name such as 'KINGS' LYNN'
+    fields = _pattern(line).findall(line)
     while fields and not fields[-1]:
         fields.pop()
     return fields
+
+
+def _pattern(line: str) -> re.Pattern[str]:
+    if line.count("'") % 2 and any(field.endswith("'") and not is_quoted(field) for field in _FIELDS.findall(line)):
+        return _FIELDS_BY_COMMAS  # a name such as 'KINGS' LYNN'
+    return _FIELDS
+
+
+def with_fields(line: str, fields: dict[int, str]) -> str:
+    """The line with other texts at these places. One that it omits is added, after blanks for any before it."""
+    plain = plain_in_place(line)
+    found = [match for match in _pattern(plain).finditer(plain) if not match[0].lstrip().startswith("/")]
+    spans = [match.span(1) if match[1] else (match.end() - 1,) * 2 for match in found]
+    if lacking := range(len(spans), max(fields, default=-1) + 1):
+        end, has_comma = len(plain[: found[-1].end()].rstrip()), found[-1][0].endswith(",")
+        line = (
+            line[:end]
+            + "," * (not has_comma)
+            + ",".join(fields.get(k, "") for k in lacking)
+            + " " * (end < len(line))
+            + line[end:]
+        )
+    for k in sorted((k for k in fields if k < len(spans)), reverse=True):
+        line = line[: spans[k][0]] + fields[k] + line[spans[k][1] :]
+    return line
 
 
 def is_quoted(field: str) -> bool:

@@ -17,6 +17,8 @@ from solvers.grid.case import Case, Generator
 LIMITS_BY_POWER_FACTOR, FIXED_POWER_FACTOR = 2, 3
 STANDS_FOR = re.compile(rf"/ sssopf: stands for a ({DC_LINE}|{FACTS_DEVICE}|{DISPATCHABLE_LOAD})")
 """How an exported file marks a generator that is none."""
+AVAILABLE = re.compile(r"/ sssopf: (\d{1,9}(?:\.\d+)?) MW available")
+"""And a plant that is curtailed, which would else reopen with no room to rise."""
 
 
 def read_generators(raw: RawFile, buses: Buses, findings: Findings) -> tuple[Generator, ...]:
@@ -28,6 +30,8 @@ def read_generators(raw: RawFile, buses: Buses, findings: Findings) -> tuple[Gen
             raise record.error(f"generator '{unit_id}' at bus {record['I']} is given more than once")
         taken[record["I"]].add(unit_id)
         generator = _generator(record, unit_id, raw.base_mva, buses)
+        if available := AVAILABLE.search(record.line.text):
+            generator = replace(generator, available=float(available[1]) / raw.base_mva)
         if marked := STANDS_FOR.search(record.line.text):
             generator = replace(generator, v_set=None, stands_for=marked[1])
             findings.note(f"some generators stand for {marked[1]}s", generator.label)
