@@ -14,7 +14,7 @@ MOST_ROWS, MOST_OUTAGES = 30, 6
 def show_study(summaries: list[Summary], groups: list[Group], only: Record | None) -> None:
     """`only` is the result of a study of one run."""
     if beyond := [summary.beyond_limits for summary in summaries if summary.beyond_limits]:
-        lead = "Damped" if only and findings.has_criterion(only["config"]) else "Solved"
+        lead = "Damped" if summaries[0].is_damped else "Solved"
         several = f"{len(beyond):,} runs are solved, but {BEYOND_LIMITS} after an outage."
         console.say(f"{lead}, but {beyond[0]}." if only else several)
     if len(summaries) <= MOST_ROWS:

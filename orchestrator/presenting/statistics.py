@@ -26,6 +26,7 @@ class Summary:
     binding: tuple[str, ...] = ()
     is_free: bool = False
     beyond_limits: str = ""
+    is_damped: bool = False
 
     @staticmethod
     def of(entry: Entry, result: Record | None) -> "Summary":
@@ -41,7 +42,17 @@ class Summary:
         binding = tuple(each["name"] for each in result.get("outages") or [] if each["binding"])
         fields |= findings.headline(result)
         verdicts = findings.is_free(result), findings.beyond_limits(result) * (result["status"] == "solved")
-        return Summary(entry, name, fields, outputs, result["notes"], result["warnings"], binding, *verdicts)
+        return Summary(
+            entry,
+            name,
+            fields,
+            outputs,
+            result["notes"],
+            result["warnings"],
+            binding,
+            *verdicts,
+            findings.has_criterion(config),
+        )
 
     @property
     def full_name(self) -> str:

@@ -1,6 +1,7 @@
 """The limits after outages that hold a dispatch back or that it breaks: their figures, and words for them."""
 
 import math
+from collections import defaultdict
 from dataclasses import dataclass, replace
 
 from solvers.answers.attempt import Attempt
@@ -9,7 +10,7 @@ from solvers.errors import some
 from solvers.grid.case import Case
 from solvers.optimisation.demands import Gauge
 from solvers.optimisation.gauging import value_of
-from solvers.requirements.within import STEEPNESS, Within, at_own_dispatch
+from solvers.requirements.within import Within, at_own_dispatch
 from solvers.security.checks import OutageCheck
 from solvers.stability.criterion import BINDING
 
@@ -51,11 +52,16 @@ def outage_limits(attempt: Attempt) -> list[OutageLimit]:
             best = min(value_of(problem.case, gauge, problem.states[0].point(z)), limit.excess(value))
             row = replace(row, best=limit.value(best) * limit.scale(problem.case))
         rows.append(row)
-    multipliers, binding = {cut.pair: weight for cut, weight in solution.binding.items()}, []
+    multipliers, binding = defaultdict[object, float](float), []
+    for cut, weight in solution.binding.items():
+        multipliers[cut.pair] += weight
     is_priced = solution.multipliers is not None and problem.unit != "ratio"
     for gauge in (each for each in problem.gauges if attempt.flows and each not in broken):
         if isinstance(within := gauge.requirement, Within) and (gauge in multipliers or not is_priced):
-            excess, price = value_of(problem.case, gauge, x), multipliers.get(gauge, 0) * STEEPNESS * abs(problem.scale)
+            excess, price = (
+                value_of(problem.case, gauge, x),
+                multipliers.get(gauge, 0) * abs(within.slope * problem.scale),
+            )
             if math.isfinite(excess) and (is_priced or excess > BINDING):
                 row = _row(problem.case, gauge, within, within.value(excess), "binds")
                 binding.append((-price, replace(row, price=price / within.scale(problem.case) if is_priced else None)))

@@ -21,7 +21,8 @@ _FILES = (".con", ".sub", ".m", ".txt", ".csv")
 
 
 def read_outage_names(given: object, case: Case, key: str = "stability.outages") -> tuple[str, ...]:
-    items = [_name_or_file(item, isinstance(given, list | tuple), key) for item in outage_names(given or "none")]
+    is_listed = isinstance(given, list | tuple)
+    items = [_name_or_file(item, is_listed, key) for item in outage_names("none" if given is None else given)]
     subsystems = [item for item in items if isinstance(item, Path) and item.suffix.lower() == ".sub"]
     left_out = {item[1:] for item in items if isinstance(item, str) and item.startswith("-")}
     if subsystems and len(subsystems) == sum(isinstance(item, Path) for item in items):
@@ -33,10 +34,10 @@ def read_outage_names(given: object, case: Case, key: str = "stability.outages")
 
 
 def _name_or_file(item: str, is_listed: bool, key: str) -> str | Path:
-    path = Path(os.path.expanduser(item))
-    if os.path.exists(path) and (path.suffix.lower() in _FILES or not _NAME.fullmatch(item)):
+    path, is_name = Path(os.path.expanduser(item)), _NAME.fullmatch(item.replace(" ", ""))
+    if (not is_name or path.suffix.lower() in _FILES) and os.path.exists(path):
         return path
-    if _NAME.fullmatch(item) or (is_listed and (item.startswith("-") or path.suffix.lower() not in _FILES)):
+    if is_name or (is_listed and (item.startswith("-") or path.suffix.lower() not in _FILES)):
         return item
     raise InputError(
         f"{key} is '{item}', which is no file, no name such as 4-5 or gen:30, and none of {', '.join(GROUPS)}"

@@ -1,63 +1,33 @@
 """The best dispatch within a problem's gauges and fences, each of which gives way at a high price.
 
-One search thus shows all that cannot be met. A margin has corners, where a unit reaches a Q limit after an outage. So
-the cuts of earlier points stay for as long as they bind, and a set-point that gains nothing is kept from wandering.
+One search thus shows all that cannot be met. All its conditions follow from the base state.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
 
 import casadi as ca
 import numpy as np
 
 from solvers.errors import NumericalError
 from solvers.optimisation.box import ACCEPTED, Box
+from solvers.optimisation.bundle import NEAR
 from solvers.optimisation.expansion import move_sizes
 from solvers.optimisation.ipopt import Answer, Rows, row_matrix, subproblem
 from solvers.optimisation.method import Solution
 from solvers.optimisation.monitor import Constraint, Monitor, Reading
-from solvers.support.arrays import Expr, Floats, Ints
+from solvers.optimisation.quadratic_rows import felt
+from solvers.support.arrays import Expr, Floats
 
 LEAST_PRICE, PENALTY = 0.01, 1e4
 FIRST_RADIUS, LEAST_RADIUS, MOST_STEPS = 0.5, 1e-6, 60
 PULL = 0.01
-"""On the squared step in sizes, over the radius."""
-MET, NEAR = 2e-5, 0.1
-"""An excess up to the first counts as none. A cut within the second of its limit is in the model from the start."""
+"""On the squared step in sizes, over the radius, so that a set-point which gains nothing does not wander."""
+MET = 5e-6
+"""The excess that counts as none."""
 SETTLED, HOPELESS = 1e-5, 0.1
 """It ends when a step promises less than the first share of the objective, or, over the radius, the second of
 what the misses cost."""
-NOISE = 1e-8
-
-
-@dataclass(frozen=True)
-class _Cuts:
-    """constants + slopes·z, each for the demand that owns it."""
-
-    owners: Ints
-    constants: Floats
-    slopes: Floats
-
-    @staticmethod
-    def of(reading: Reading) -> "_Cuts":
-        slopes = np.zeros((len(reading.worst), len(reading.z)))
-        for row, cut in zip(slopes, reading.worst):
-            row[reading.columns(cut)] = cut.gradient * (abs(cut.gradient) > NOISE)
-        return _Cuts(np.arange(len(slopes)), _values(reading) - slopes @ reading.z, slopes)
-
-    def __add__(self, other: "_Cuts") -> "_Cuts":
-        return _Cuts(*(np.concatenate(pair) for pair in zip(vars(self).values(), vars(other).values())))
-
-    def __getitem__(self, chosen: np.ndarray) -> "_Cuts":
-        return _Cuts(self.owners[chosen], self.constants[chosen], self.slopes[chosen])
-
-    def at(self, z: Floats) -> Floats:
-        return self.constants + self.slopes @ z
-
-    def below(self, reading: Reading) -> "_Cuts":
-        """One that calls this point worse than it is drops twice as far, so that it does not hold the search here."""
-        errors = self.at(reading.z) - _values(reading)[self.owners]
-        return replace(self, constants=self.constants - 2 * np.maximum(errors, 0))
+NOISE, IDLE = 1e-8, 1e-6
 
 
 class Elastic:
@@ -65,7 +35,7 @@ class Elastic:
         """Raises NumericalError if a gauge has nothing to read there."""
         self.monitor, self.problem, self.box = monitor, monitor.problem, Box(monitor.problem, FIRST_RADIUS)
         self.answer, self.first = start, monitor.read(start.z, 0)
-        self.reading, self.earlier = self.first, _Cuts.of(self.first)[np.arange(0)]
+        self.reading = self.first
         self.multipliers = self.misses = self.prices = np.zeros(len(self.first.worst))
         """By demand. The merit's price on a miss falls slowly, or the iterates would cycle across a limit."""
 
@@ -76,22 +46,11 @@ class Elastic:
             report()
             steps, last = steps + 1, self._step()
         z, worst = self.answer.z, self.reading.worst
-        if __import__("os").environ.get("V"):
-            print(
-                "  elastic",
-                len(worst),
-                steps,
-                bool(last),
-                self.problem.objective(z),
-                self.reading.violation,
-                (_values(self.reading) > MET).sum(),
-                self.box.radius,
-            )
         if self.reading.violation > MET:
             return Solution(z, "infeasible", steps, binding={cut: cut.value for cut in worst if cut.value > MET})
         if not last:
             return Solution(z, "converged", steps, "its steps within the limits after outages stayed small")
-        binding = {cut: float(price) for cut, price in zip(worst, self.multipliers) if price > 100 * NOISE}
+        binding = {cut: float(price) for cut, price in zip(worst, self.multipliers) if price > IDLE}
         return Solution(z, "converged", steps, multipliers=last.multipliers, binding=binding)
 
     def is_hopeless(self, cut: Constraint) -> bool:
@@ -104,9 +63,9 @@ class Elastic:
         if not step.solved:
             self.box.follow(None, 0)
             return None
-        self.misses = misses = np.zeros(len(self.prices))
-        np.maximum.at(misses, cuts.owners, cuts.at(step.z))
-        self.multipliers = np.asarray(np.bincount(cuts.owners, step.row_multipliers, len(misses)), dtype=float)
+        self.misses = misses = self._misses(cuts, step)
+        self.multipliers = np.zeros(len(misses))
+        np.add.at(self.multipliers, [cut.watch for cut in cuts], step.row_multipliers)
         self.prices = np.clip(np.maximum(2 * self.multipliers, self.prices / 4), LEAST_PRICE, PENALTY)
         merit = self._merit(self.answer, _values(self.reading))
         promised = merit - self._merit(step, misses)
@@ -114,13 +73,11 @@ class Elastic:
             return step
         if misses.max() > MET and promised <= HOPELESS * PENALTY * misses.sum() * min(self.box.radius, 1):
             return step
-        self.earlier, quality = cuts[step.row_multipliers > 100 * NOISE], -1.0
         try:
             trial = self.monitor.read(step.z, 0)
             quality = (merit - self._merit(step, _values(trial))) / max(promised, 1e-12)
-            self.earlier += _Cuts.of(trial)[(_values(trial) > misses + MET) & (quality <= ACCEPTED)]
         except NumericalError:
-            pass
+            quality = -np.inf
         self.box.follow(step.z - self.answer.z, quality)
         if quality > ACCEPTED:
             self.answer, self.reading = step, trial
@@ -129,27 +86,38 @@ class Elastic:
     def _merit(self, answer: Answer, excesses: Floats) -> float:
         return answer.objective + float(self.prices @ np.maximum(excesses, 0))
 
-    def _propose(self) -> tuple[Answer, _Cuts]:
+    def _propose(self) -> tuple[Answer, list[Constraint]]:
         """Solve with the cuts that are near, and again with any other that the answer violates."""
-        every = _Cuts.of(self.reading) + self.earlier.below(self.reading)
-        wanted = (every.at(self.answer.z) > -NEAR) | (self.multipliers[every.owners] > 100 * NOISE)
-        while (step := self._solve(every[wanted])).solved and (every.at(step.z)[~wanted] > MET).any():
-            wanted |= every.at(step.z) > -NEAR
-        return step, every[wanted]
+        reading, every = self.reading, self.reading.with_earlier(self.monitor.bundle)
+        wanted = {cut for cut in every if cut.value > -NEAR and self.multipliers[cut.watch] > IDLE}
+        wanted |= {cut for cut in reading.worst if cut.value > -NEAR or self.multipliers[cut.watch] > IDLE}
+        while (step := self._solve(cuts := [cut for cut in every if cut in wanted])).solved:
+            misses = self._misses(cuts, step)
+            excesses = {cut: reading.predicted(cut, step.z) - misses[cut.watch] for cut in every if cut not in wanted}
+            if max(excesses.values(), default=0) <= MET:
+                break
+            wanted |= {cut for cut, excess in excesses.items() if excess > (-NEAR if cut in reading.worst else 0)}
+        return step, cuts
 
-    def _solve(self, cuts: _Cuts) -> Answer:
-        columns, count, z = np.flatnonzero(cuts.slopes.any(axis=0)), len(cuts.owners), self.answer.z
-        owners = np.unique(cuts.owners, return_inverse=True)[1]
+    def _misses(self, cuts: list[Constraint], step: Answer) -> Floats:
+        misses = np.zeros(len(self.prices))
+        np.maximum.at(misses, [cut.watch for cut in cuts], [self.reading.predicted(cut, step.z) for cut in cuts])
+        return misses
+
+    def _solve(self, cuts: list[Constraint]) -> Answer:
+        z, state = self.answer.z, self.problem.states[0]
+        columns, slopes = felt(state.columns, np.reshape([c.gradient for c in cuts], (len(cuts), len(state.columns))))
+        owners = np.unique(np.array([cut.watch for cut in cuts], dtype=int), return_inverse=True)[1]
 
         def rows(now: Expr) -> Rows:
-            data = [ca.MX.sym("data", size) for size in (count, count * len(columns), len(z), len(z))]
-            jacobian = row_matrix(data[1], [columns] * count, len(z))
+            data = [ca.MX.sym("data", size) for size in (len(cuts), slopes.size, len(z), len(z))]
+            jacobian = row_matrix(data[1], [columns] * len(cuts), len(z))
             return Rows(ca.vertcat(*data), data[0] + jacobian @ now, jacobian, owners=owners, pull=(data[2], data[3]))
 
         with self.monitor.stopwatch.step("subproblem"):
             solver = subproblem(self.problem, (owners.tobytes(), columns.tobytes()), rows, warm=False)
             pulls = PULL / self.box.radius / move_sizes(self.problem) ** 2
-            data = np.r_[cuts.constants, cuts.slopes[:, columns].ravel(), z, pulls]
+            data = np.r_[[cut.value for cut in cuts] - slopes @ z[columns], slopes.ravel(), z, pulls]
             return solver.solve(self.problem, z, data=data, penalty=PENALTY, bounds=self.box.about(z))
 
 

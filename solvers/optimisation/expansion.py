@@ -125,7 +125,7 @@ class Expansion:
         return np.asarray(self.reading.problem.states[k].pg[0] + self._controls.get(k, np.zeros(0, dtype=int)))
 
     def hessian(self, cut: Constraint) -> Floats:
-        if cut.is_fence or self.order == 1:
+        if self.order == 1:
             return np.zeros((len(self.variables(cut.state)),) * 2)
         if cut in self._hessians:
             return self._hessians[cut]

@@ -11,7 +11,7 @@ from solvers.optimisation.expansion import Expansion
 from solvers.optimisation.ipopt import Answer, subproblem
 from solvers.optimisation.method import Context, Solution
 from solvers.optimisation.monitor import FEASIBLE, Constraint, Reading
-from solvers.optimisation.quadratic_rows import quadratic_rows
+from solvers.optimisation.quadratic_rows import felt, quadratic_rows
 from solvers.support.arrays import Floats
 
 LEAST_CAUTION, MOST_CAUTION = 0.05, 30.0
@@ -49,10 +49,10 @@ class LocalModel:
 
     def solve(self, start: Answer, binding: dict[Constraint, float], penalty: float, box: Bounds) -> Step | None:
         """Solve with the modes that bind or are violated, and again with any other that the answer violates."""
-        constraints, level = self.reading.constraints, min(self.reading.excess, 0) - 1e-3
+        constraints, level = self.reading.with_earlier(self.context.monitor.bundle), min(self.reading.excess, 0) - 1e-3
         cuts, wanted = list(binding), [c for c in constraints if c.value > level and c not in binding]
         for blendings_left in count(MOST_BLENDINGS, -1):
-            cuts = sorted(cuts + wanted, key=lambda cut: cut.state)
+            cuts = sorted(cuts + wanted, key=_block)
             step = self._solve(cuts, [cut.value for cut in cuts], start, binding, penalty, box)
             if step is None:
                 return None
@@ -76,7 +76,7 @@ class LocalModel:
         cuts, wanted = list[Constraint](), [c for c in lifted if lifted[c] > -NEAR]
         step = None
         while wanted or not step:
-            cuts = sorted(cuts + wanted, key=lambda cut: cut.state)
+            cuts = sorted(cuts + wanted, key=_block)
             if not (step := self._solve(cuts, [lifted[c] for c in cuts], start, {}, penalty, box, squared=True)):
                 break
             z = step.answer.z
@@ -118,20 +118,22 @@ class LocalModel:
     ) -> Step | None:
         self.expansion.expand(cuts)
         reading, problem = self.reading, self.reading.problem
-        blocks = [(k, list(group)) for k, group in groupby(cuts, key=lambda cut: cut.state)]
-        shape = tuple(
-            (k, len(group), tuple(self.expansion.variables(k).tolist()), tuple(self.expansion.guessed(k).tolist()))
-            for k, group in blocks
-        )
-        value_of = dict(zip(cuts, values))
-        data = [np.zeros(0)]
-        for k, group in blocks:
-            constants = np.array([value_of[cut] - cut.gradient @ reading.z[reading.columns(cut)] for cut in group])
-            data += [constants, *(cut.gradient for cut in group), reading.z[self.expansion.variables(k)]]
-            data += [*(self.expansion.hessian(cut).ravel() for cut in group), reading.z[self.expansion.guessed(k)]]
-            data += [self.expansion.caution * self.expansion.diagonal(cut) for cut in group]
+        value_of, blocks, data = dict(zip(cuts, values)), [], [np.zeros(0)]
+        for (k, is_fence), members in groupby(cuts, key=_block):
+            group, columns = list(members), problem.states[k].columns
+            slopes, dense, diagonal = np.array([cut.gradient for cut in group]), *[columns[:0]] * 2
+            if is_fence:  # it is linear, and in the set-points alone
+                columns, slopes = felt(columns, slopes)
+            else:
+                dense, diagonal = self.expansion.variables(k), self.expansion.guessed(k)
+            constants = np.array([value_of[cut] - row @ reading.z[columns] for cut, row in zip(group, slopes)])
+            data += [constants, slopes.ravel(), reading.z[dense]]
+            data += [self.expansion.hessian(cut).ravel() for cut in group if not is_fence] + [reading.z[diagonal]]
+            data += [self.expansion.caution * self.expansion.diagonal(cut) for cut in group if not is_fence]
+            blocks.append((len(group), tuple(columns.tolist()), tuple(dense.tolist()), tuple(diagonal.tolist())))
+        shape = tuple(blocks)
         with self.context.stopwatch.step("subproblem"):
-            rows = partial(quadratic_rows, problem, shape, squared=squared)
+            rows = partial(quadratic_rows, shape, squared=squared)
             answer = subproblem(problem, shape, rows, warm=True, rough=squared).solve(
                 problem,
                 start.z,
@@ -142,3 +144,7 @@ class LocalModel:
                 row_multipliers=np.array([binding.get(cut, 0.0) for cut in cuts]),
             )
         return Step(answer, cuts) if answer.solved else None
+
+
+def _block(cut: Constraint) -> tuple[int, bool]:
+    return cut.state, cut.is_fence

@@ -11,6 +11,7 @@ import numpy as np
 from solvers.errors import NumericalError
 from solvers.evaluator import Evaluator
 from solvers.grid.limits import TOLERANCE
+from solvers.optimisation.bundle import Bundle
 from solvers.optimisation.demands import Fence, Gauge, Pair, Watch
 from solvers.optimisation.gauging import linearise
 from solvers.optimisation.probe import CriticalModes, Probe, critical_modes
@@ -76,6 +77,7 @@ class Reading:
     modes: list[CriticalModes]
     gauged: Sequence[Fence] = ()
     """Each gauge, linearised here."""
+    _earlier: dict[Fence, Constraint] = field(default_factory=dict)
 
     @cached_property
     def constraints(self) -> list[Constraint]:
@@ -84,12 +86,24 @@ class Reading:
         for k, modes in enumerate(self.modes):
             found += self.constraints_of(k, modes.values, self.slopes[k])
         for k, fence in enumerate([*self.problem.fences, *self.gauged], len(self.modes)):
-            state = self.problem.states[fence.state]
-            value = fence.excess(state.point(self.z))
-            found.append(
-                Constraint(fence.state, k, 0, _FENCE, 0j, value, state.from_point @ fence.gradient, pair=fence.pair)
-            )
+            found.append(self._of_fence(k, fence, fence.excess(self._points[fence.state])))
         return sorted(found, key=lambda constraint: -constraint.value)
+
+    def with_earlier(self, bundle: Bundle) -> list[Constraint]:
+        """Its constraints, and the cuts that its gauges have had at other points."""
+        known = self._earlier
+        for k, own in enumerate(self.gauged, len(self.modes) + len(self.problem.fences)):
+            cuts = bundle.beside(own, self._points[own.state])
+            known |= {cut: self._of_fence(k, cut, value) for cut, value in cuts if cut not in known}
+        return [*self.constraints, *known.values()]
+
+    def _of_fence(self, k: int, fence: Fence, value: float) -> Constraint:
+        gradient = self.problem.states[fence.state].from_point @ fence.gradient
+        return Constraint(fence.state, k, 0, _FENCE, 0j, value, gradient, pair=fence.pair)
+
+    @cached_property
+    def _points(self) -> list[Floats]:
+        return [state.point(self.z) for state in self.problem.states]
 
     def constraints_of(self, k: int, values: Complexes, slopes: Complexes) -> Iterator[Constraint]:
         """Those that the k-th watch puts on modes with these gradients."""
@@ -177,7 +191,7 @@ class Monitor:
         sparse = is_sparse(eigensolver, states)
         self.follows_samples = may_follow and (sparse or states >= FOLLOW_SAMPLES_FROM)
         self._follows_iterates = may_follow and (sparse or (states >= FOLLOW_ITERATES_FROM and not leaps))
-        self._lets_go = False
+        self._lets_go, self.bundle = False, Bundle()
         self.best: Candidate | None = None
         """The best point read that is within the problem's other limits."""
         self._best_whole: Candidate | None = None
@@ -219,6 +233,8 @@ class Monitor:
         if lost := [gauge for (gauges, _), fences in zip(asked, found) if not fences for gauge in gauges]:
             self.lost.update((gauge, z) for gauge in lost)
             raise NumericalError("an outage has no power flow at this point")
+        for (_, x), fences in zip(asked, found):
+            self.bundle.add(fences or (), x)
         by_pair = {fence.pair: fence for fences in found for fence in fences or ()}
         return [by_pair[gauge] for gauge in self.problem.gauges]
 

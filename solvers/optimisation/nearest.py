@@ -27,10 +27,10 @@ def set_points(problem: Problem) -> Ints:
 def nearest(problem: Problem, wished: Floats, weights: Floats) -> Answer:
     """`weights` are by variable. Distances are in sizes, and only set-points count."""
     places = set_points(problem)
-    shape = ((0, 1, (), tuple(places.tolist())),)
+    shape = ((1, (), (), tuple(places.tolist())),)
     pulls = (weights / move_sizes(problem) ** 2)[places]
-    data = np.r_[np.zeros(1 + len(problem.states[0].columns)), wished[places], pulls]
-    solver = subproblem(problem, shape, partial(quadratic_rows, problem, shape), warm=False)
+    data = np.r_[0, wished[places], pulls]
+    solver = subproblem(problem, shape, partial(quadratic_rows, shape), warm=False)
     answer = solver.solve(problem, wished, data=data, penalty=PULL)
     # Multipliers of that pull would be a poor warm start for any other solve.
     cold = {name: 0 * getattr(answer, name) for name in ("multipliers", "bound_multipliers")}

@@ -1,23 +1,30 @@
-"""Rows that are linear in a state's variables, with a dense quadratic in some of them and a diagonal one in others."""
+"""Rows that are linear in some variables, with a dense quadratic in a few of them and a diagonal one in others."""
 
 import casadi as ca
 import numpy as np
 
 from solvers.optimisation.ipopt import Rows, row_matrix
-from solvers.optimisation.problem import Problem
-from solvers.support.arrays import Expr, pick
+from solvers.support.arrays import Expr, Floats, Ints, pick
 
-Shape = tuple[tuple[int, int, tuple[int, ...], tuple[int, ...]], ...]
-"""Each state, its number of rows, and the places of the dense and of the diagonal quadratic's variables."""
+Places = tuple[int, ...]
+Shape = tuple[tuple[int, Places, Places, Places], ...]
+"""Each block's number of rows, and the places of its linear, its dense and its diagonal part's variables."""
+NO_SLOPE = 1e-9
 
 
-def quadratic_rows(problem: Problem, shape: Shape, z: Expr, squared: bool = False) -> Rows:
-    """A state's data are its rows' constants and gradients, and for each quadratic its origin and the rows' entries."""
+def felt(columns: Ints, slopes: Floats) -> tuple[Ints, Floats]:
+    """Without the variables on which no row depends."""
+    is_felt = (abs(slopes) > NO_SLOPE).any(axis=0)
+    return columns[is_felt], slopes[:, is_felt]
+
+
+def quadratic_rows(shape: Shape, z: Expr, squared: bool = False) -> Rows:
+    """A block's data are its rows' constants and gradients, and for each quadratic its origin and the rows' entries."""
     width = z.numel()
     data, values, jacobians = [ca.MX(0, 1)], [ca.MX(0, 1)], [ca.MX(0, width)]
     blocks = []
-    for k, count, dense, diagonal in shape:
-        columns, size, first = problem.states[k].columns, len(dense), sum(each.numel() for each in values)
+    for count, linear, dense, diagonal in shape:
+        columns, size, first = np.array(linear, dtype=int), len(dense), sum(each.numel() for each in values)
         sizes = count, count * len(columns), size, size * size * count, len(diagonal), len(diagonal) * count
         constants, slopes, origin, flat, centre, weights = symbols = [ca.MX.sym("data", each) for each in sizes]
         value, jacobian, rows = constants, row_matrix(slopes, [columns] * count, width), slice(first, first + count)

@@ -30,8 +30,8 @@ KINDS = {
     "p_max": ("p_max", "MW", 1),
 }
 """By the field that holds a limit: what a result calls it, its unit, and 1 if it is a ceiling."""
-STEEPNESS = 10.0
-"""A hundredth of a per unit weighs as 0.1 1/s of a mode does."""
+STEEPNESS = {"pu": 10.0, "MVA": 1.0, "MW": 1.0}
+"""How many 1/s of a mode a per unit of each weighs as. Flows swing far more than voltages do."""
 
 
 @dataclass(frozen=True)
@@ -53,6 +53,11 @@ class Within:
     def unit(self) -> str:
         return KINDS[self.limit][1]
 
+    @property
+    def slope(self) -> float:
+        """Of its excess, by its value."""
+        return STEEPNESS[self.unit] * KINDS[self.limit][2]
+
     def scale(self, case: Case) -> float:
         return 1.0 if self.unit == "pu" else case.base_mva
 
@@ -62,14 +67,14 @@ class Within:
         return str((case.branches if self.unit == "MVA" else case.generators)[self.place])
 
     def told(self, case: Case, value: float) -> str:
-        side, scale = "above" if KINDS[self.limit][2] > 0 else "below", self.scale(case)
+        side, scale = "above" if self.slope > 0 else "below", self.scale(case)
         return f"{self.element(case)} at {value * scale:.5g} {self.unit}, {side} its limit of {self.bound * scale:.5g}"
 
     def excess(self, value: float) -> float:
-        return STEEPNESS * KINDS[self.limit][2] * (value - self.bound)
+        return self.slope * (value - self.bound)
 
     def value(self, excess: float) -> float:
-        return self.bound + excess * KINDS[self.limit][2] / STEEPNESS
+        return self.bound + excess / self.slope
 
     def demand(self, case: Case, condition: Condition, x: Floats) -> Gauge:
         return Gauge(condition, self)
@@ -84,7 +89,7 @@ class Within:
         else:
             place = (at.vm if self.unit == "pu" else at.pg)[k]
             value, gradient[place] = site.x[place], 1
-        return self.excess(float(value)), STEEPNESS * KINDS[self.limit][2] * gradient
+        return self.excess(float(value)), self.slope * gradient
 
 
 _network = lru_cache(maxsize=1)(Network)
@@ -97,7 +102,7 @@ def breaches(after: AfterOutage) -> dict[Within, float]:
     for each in _exceeded(after, TOLERANCE):
         moved = at_own_dispatch(case, outage) if case.limits == "no_worse" else {}
         limit = Within(each.limit, each.place, moved.get((each.limit, each.place), each.bound))
-        if limit.excess(each.value) > STEEPNESS * TOLERANCE:
+        if limit.excess(each.value) > abs(limit.slope) * TOLERANCE:
             found[limit] = each.value
     return dict(sorted(found.items(), key=lambda item: -item[0].excess(item[1])))
 

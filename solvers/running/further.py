@@ -13,6 +13,7 @@ from solvers.answers.attempt import Attempt
 from solvers.answers.diagnosis import limiting_mode
 from solvers.answers.verify import worst_figures
 from solvers.errors import NumericalError
+from solvers.optimisation.demands import Gauge
 from solvers.optimisation.expansion import move_sizes
 from solvers.optimisation.method import Solution
 from solvers.optimisation.monitor import FEASIBLE
@@ -25,7 +26,7 @@ from solvers.support.arrays import Floats
 
 FIRST_STEP = 0.12
 """By which the limits are tightened, in 1/s: two points of damping. Each step that is met doubles it."""
-MOST_STEPS = 12
+MOST_STEPS, MOST_TAKEN_OVER = 12, 10
 WIDEST_EASE = 1.0
 """Beyond no damping at all. A mode that grows without swinging misses by far more, and tells nothing of the rest."""
 FAR, CROWD = 0.5, 3
@@ -85,7 +86,7 @@ class Further:
             if last.is_met:
                 met, step = ends, 2 * step
                 ease = max(ease - step, least)
-            elif (shortfall := self._shortfall(z)) > FEASIBLE:
+            elif (shortfall := self._shortfall(last.solution)) > FEASIBLE:
                 ease, has_failed = ease + shortfall + 10 * FEASIBLE, True
             else:
                 break
@@ -120,11 +121,14 @@ class Further:
         self.effort, context.effort, context.seeks = context.effort, 0, "answer"
         return last
 
-    def _shortfall(self, z: Floats) -> float:
-        """Of the limits that can be eased, among the present demands."""
+    def _shortfall(self, solution: Solution) -> float:
+        """Of the limits that can be eased, among the present demands. They take over what gauges miss."""
+        own = sum(weight for cut, weight in solution.binding.items() if cut.is_stated)
+        gauged = sum(weight for cut, weight in solution.binding.items() if isinstance(cut.pair, Gauge))
+        factor = 1 + min(gauged / own, MOST_TAKEN_OVER) if own else 1
         with suppress(NumericalError):
-            constraints = self.rounds.context.monitor.read(z, MOST_VIOLATED).constraints
-            return max((constraint.value for constraint in constraints if constraint.is_stated), default=0)
+            constraints = self.rounds.context.monitor.read(solution.z, MOST_VIOLATED).constraints
+            return factor * max((cut.value for cut in constraints if cut.is_stated), default=0)
         return 0
 
     def _judged(self, examiner: Examiner, solution: Solution, earlier: Attempt, excused: Excused) -> Attempt:
