@@ -48,12 +48,15 @@ def compare(raw: Path, dyr: Path) -> list[object]:
     records = parse_raw(raw, read_text(raw), Omissions()).records
     section = {record.line.number: name.lower() for name in ("BUS", "GENERATOR", "LOAD") for record in records[name]}
     changed = Counter(section.get(number) for number, (old, new) in enumerate(lines, 1) if old != new)
-    ours, theirs = (modal_analysis(each, damping=0.05, band=BAND) for each in (point.applied_to(case), reopened))
-    apart = abs(ours.eigenvalues[:, None] - theirs.eigenvalues) / np.maximum(abs(theirs.eigenvalues), 1)
-    figures = [abs(point.vm - other.vm).max() for other in (power_flow(case), theirs.point)]
+    ours, theirs = (modal_analysis(each, damping=0.07, band=BAND) for each in (point.applied_to(case), reopened))
+    # A sparse search is sure to list only the modes that miss its limit.
+    is_dense = ours.stability.eigensolver == "dense"
+    mine, other = (s.eigenvalues[s.stability.criterion.violated(s.eigenvalues) | is_dense] for s in (ours, theirs))
+    apart = abs(mine[:, None] - other) / np.maximum(abs(other), 1)
+    figures = [abs(point.vm - each.vm).max() for each in (power_flow(case), theirs.point)]
     kinds = ", ".join(f"{count:,} {name}" for name, count in changed.items() if name)
     distance = max(apart.min(axis=0).max(), apart.min(axis=1).max())
-    return [kinds, changed[None], *(f"{each:.0e}" for each in figures), len(ours.eigenvalues), f"{distance:.0e}"]
+    return [kinds, changed[None], *(f"{each:.0e}" for each in figures), len(mine), f"{distance:.0e}"]
 
 
 def rows(folders: list[Path], only: list[str]) -> Iterator[list[object]]:
