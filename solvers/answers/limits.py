@@ -101,9 +101,8 @@ def broken_limits(attempt: Attempt, limits: list[OutageLimit]) -> list[str]:
 def _ways(attempt: Attempt, broken: list[OutageLimit]) -> list[str]:
     problem, case, ways = attempt.problem, attempt.problem.case, []
     if voltages := [each.value for each in broken if each.unit == "pu"]:
-        stars = {branch.to_bus for branch in case.branches if branch.transformer}
         voltages += [
-            v for bus in case.buses if bus.number not in stars for v in (bus.emergency_v_min, bus.emergency_v_max)
+            v for bus in case.buses if bus.number not in case.stars for v in (bus.emergency_v_min, bus.emergency_v_max)
         ]
         low, high = math.floor(100 * min(voltages) + 1e-6) / 100, math.ceil(100 * max(voltages) - 1e-6) / 100
         ways.append(f"accept those voltages by case.emergency_voltage=[{low:g},{high:g}]")

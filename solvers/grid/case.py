@@ -211,6 +211,11 @@ class Case:
         return {bus.number: k for k, bus in enumerate(self.buses)}
 
     @cached_property
+    def stars(self) -> frozenset[int]:
+        """The numbers of the three-winding transformers' star points, which are no place in the grid."""
+        return frozenset(branch.to_bus for branch in self.branches if branch.transformer)
+
+    @cached_property
     def digest(self) -> str:
         return hashlib.sha256(to_json(self).encode()).hexdigest()
 

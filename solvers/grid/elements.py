@@ -30,6 +30,7 @@ class Elements:
     def __init__(self, case: Case) -> None:
         self.case = case
         self._spellings: dict[Spelling, list[Outage]] = defaultdict(list)
+        self._joint: dict[tuple[Outage, ...], Outage] = {}
         self._closed: list[int] = np.flatnonzero(branches_in_service(case)).tolist()
         self._touching: dict[int, list[int]] = defaultdict(list)
         for k in self._closed:
@@ -59,7 +60,7 @@ class Elements:
         number = int(buses[0]) if len(buses) == 1 and buses[0].isdecimal() and len(buses[0]) < 10 else -1
         if number not in self.case.position or kind in ("", "gen") or (kind == "bus" and suffix):
             raise self.lacks(name)
-        return self._bus(number) if kind == "bus" else self._part(kind, number, suffix)
+        return self._file(self._bus(number), name) if kind == "bus" else self._part(kind, number, suffix)
 
     def lacks(self, name: str) -> InputError:
         return InputError(
@@ -69,8 +70,11 @@ class Elements:
         )
 
     def together(self, parts: Sequence[Outage]) -> Outage:
-        if len(parts) == 1:
-            return parts[0]
+        if (key := tuple(parts)) not in self._joint:
+            self._joint[key] = parts[0] if len(parts) == 1 else self._joined(parts)
+        return self._joint[key]
+
+    def _joined(self, parts: Sequence[Outage]) -> Outage:
         names = {part.name for part in parts}
         # One load of a bus must not be taken again with all of them.
         parts = [part for part in parts if not ((part.loads or part.shunts) and part.name.rsplit(":", 1)[0] in names)]
@@ -162,7 +166,7 @@ class Elements:
         """The star points that go with it are no spur."""
         case, place = self.case, self.case.position[number]
         outage = Outage(f"bus:{number}", (number,) * 2, tuple(self._touching[place]))
-        return self._with_cut_off(outage, {place, *(case.position[b.to_bus] for b in case.branches if b.transformer)})
+        return self._with_cut_off(outage, {place, *map(case.position.__getitem__, case.stars)})
 
     def _part(self, kind: str, number: int, suffix: str | None) -> Outage | None:
         """With no id, all of that kind at the bus."""

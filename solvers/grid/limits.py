@@ -97,11 +97,10 @@ def no_worse(case: Case, own: Point) -> Case:
 
 
 def with_emergency_band(case: Case, band: object) -> Case:
-    """For every bus but the star points, which are no place in the grid."""
     match band:
         case [int() | float() as low, int() | float() as high] if 0 <= low < high < 2 and high > 0.5:
-            stars, given = {b.to_bus for b in case.branches if b.transformer}, (float(low), float(high))
-            buses = (bus if bus.number in stars else replace(bus, emergency_band=given) for bus in case.buses)
+            given = float(low), float(high)
+            buses = (bus if bus.number in case.stars else replace(bus, emergency_band=given) for bus in case.buses)
             return replace(case, buses=tuple(buses))
     raise InputError(f"case.emergency_voltage is {band}, and must be [low,high] in pu, such as [0.9,1.1]")
 

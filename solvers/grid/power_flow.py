@@ -44,7 +44,7 @@ def stored_point(case: Case) -> Point:
     """The file's voltages. A star point draws nothing, so its own follows from them, and is often stale there."""
     network, stated = Network(case), Point.stated(case)
     vm, va = np.array([bus.vm for bus in case.buses]), stated.va
-    stars = np.array(sorted({case.position[b.to_bus] for b in case.branches if b.transformer}), dtype=int)
+    stars = np.array([case.position[number] for number in case.stars], dtype=int)
     v, own = vm * np.exp(1j * va), network.admittance.diagonal()[stars]
     ratios = 1 - np.divide((network.admittance @ v)[stars], own * v[stars], out=0 * own, where=own != 0)
     vm[stars] *= abs(ratios)

@@ -16,6 +16,7 @@ from solvers.optimisation.method import Iteration
 from solvers.optimisation.nearest import REACH
 from solvers.running.job import Job
 from solvers.running.pipeline import run_once
+from solvers.stability.criterion import TOLERANCE
 from solvers.support.progress import Step
 
 SAME_OBJECTIVE, SAME_OUTPUT = 1e-3, 0.1
@@ -73,15 +74,19 @@ def _scattered(job: Job, k: int) -> Point:
     return replace(own, pg=pg, vm=vm)
 
 
-def _standing(result: Result, job: Job) -> tuple[bool, int, float]:
-    """Less is better. Of those that fall short, the most damped is best."""
+def _standing(result: Result, job: Job) -> tuple[float, ...]:
+    """Less is better. Of those that fall short of the damping, the most damped is best."""
+    cost, asked = -result.objective if job.problem.maximises else result.objective, job.intact_criterion
     if result.status == "solved":
-        return False, 0, -result.objective if job.problem.maximises else result.objective
+        return False, cost
     flaws = sum(bool(s.faults or s.stability.flaw) for s in result.states) + sum(
         not c.mode and not c.secure for c in result.outages
     )
-    figure = result.abscissa if job.intact_criterion.damping is None else -(result.min_damping or 0)
-    return True, flaws, figure or 0
+    figure, limit = (
+        (result.abscissa, asked.abscissa) if asked.damping is None else (-(result.min_damping or 0), -asked.damping)
+    )
+    broken = sum(each.standing != "binds" for each in result.outage_limits)
+    return True, flaws, broken, max(figure or 0, (limit or 0) + TOLERANCE) if broken else figure or 0, cost
 
 
 def _optima(solved: list[Result]) -> list[Optimum]:

@@ -129,7 +129,7 @@ class _Reader:
         if (subsystem := self._subsystems.get(unquoted(rule[3]).upper())) is None:
             advice = f"put it in {self.path.with_suffix('.sub').name}, or list its .sub file beside this one"
             raise line.error(f"subsystem {rule[3]} is not known: {advice}")
-        if not (buses := subsystem.buses(self.case) - {b.to_bus for b in self.case.branches if b.transformer}):
+        if not (buses := subsystem.buses(self.case) - self.case.stars):
             raise line.error(f"subsystem {rule[3]} holds no bus of {self.case.name}")
         known, kind = elements_of(self.case), rule[2].upper()
         if kind == "BUS":

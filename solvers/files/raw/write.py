@@ -31,7 +31,7 @@ def raw_text(case: Case, title: str) -> str:
     for name, arms in windings.items():
         sections["TRANSFORMER"] += _three_windings(case, name, arms)
     sections["MULTI-SECTION LINE"] = [*_multi_section_lines(case)]
-    stars = {arms[0].to_bus for arms in windings.values()}
+    stars = case.stars
     types = {generator.bus: GENERATOR_BUS for generator in case.generators if generator.in_service or generator.v_set}
     types[case.reference] = SWING_BUS
     for bus in (bus for bus in case.buses if bus.number not in stars):
