@@ -58,10 +58,8 @@ def outage_limits(attempt: Attempt) -> list[OutageLimit]:
     is_priced = solution.multipliers is not None and problem.unit != "ratio"
     for gauge in (each for each in problem.gauges if attempt.flows and each not in broken):
         if isinstance(within := gauge.requirement, Within) and (gauge in multipliers or not is_priced):
-            excess, price = (
-                value_of(problem.case, gauge, x),
-                multipliers.get(gauge, 0) * abs(within.slope * problem.scale),
-            )
+            excess = value_of(problem.case, gauge, x)
+            price = multipliers.get(gauge, 0) * abs(within.slope * problem.scale)
             if math.isfinite(excess) and (is_priced or excess > BINDING):
                 row = _row(problem.case, gauge, within, within.value(excess), "binds")
                 binding.append((-price, replace(row, price=price / within.scale(problem.case) if is_priced else None)))

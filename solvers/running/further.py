@@ -107,7 +107,7 @@ class Further:
 
     def _may_have_rivals(self, attempt: Attempt) -> bool:
         problem, solution, context = attempt.problem, attempt.solution, self.rounds.context
-        plain, binding = context.plain().z, Counter(cut.watch for cut in solution.binding)
+        plain, binding = context.plain().z, Counter(cut.watch for cut in solution.binding if not cut.is_fence)
         is_far = abs(solution.z - plain) > FAR * np.maximum(move_sizes(problem), abs(plain))
         is_crowded = solution.multipliers is None or max(binding.values(), default=0) >= CROWD
         return context.is_dear(solution.z) and bool(is_crowded or is_far[problem.states[0].pg].any())

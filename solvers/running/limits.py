@@ -79,12 +79,8 @@ class Limits:
         if not problem.demands:
             return Round(plain_solution(plain), True)
         monitor = Monitor(problem, self.checker.evaluator, "auto", self.stopwatch)
-        step, first = (
-            Step("keeping the limits after outages"),
-            plain if start is None else self._answers[start.tobytes()],
-        )
-        search = Elastic(monitor, first)
-        solution = search.run(lambda: self.checker.report(step))
+        search = Elastic(monitor, plain if start is None else self._answers[start.tobytes()])
+        solution = search.run(lambda: self.checker.report(Step("keeping the limits after outages")))
         self._answers[solution.z.tobytes()] = search.answer
         self.iterations += solution.iterations
         if solution.outcome == "converged":

@@ -47,10 +47,8 @@ def _changes(
     for number, bus in buses.items():
         k, own = case.position[number], [bus] if "PL" in bus else loads[number]
         more = complex(point.pd[k] - case.buses[k].pd, point.qd[k] - case.buses[k].qd) * case.base_mva
-        served, voltage = (
-            _served(own, more, bus["VM"] or 1.0, vm[number]),
-            {"VM": vm[number], "VA": math.degrees(point.va[k]) + turn},
-        )
+        served = _served(own, more, bus["VM"] or 1.0, vm[number])
+        voltage = {"VM": vm[number], "VA": math.degrees(point.va[k]) + turn}
         changes += [("BUS", bus, voltage | (served[0] if "PL" in bus else {}), "")]
         changes += [("LOAD", load, values, "") for load, values in zip(loads[number], served)]
     for k, generator in enumerate(case.generators):
