@@ -4,6 +4,7 @@ One search thus shows all that cannot be met. All its conditions follow from the
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import casadi as ca
 import numpy as np
@@ -13,6 +14,7 @@ from solvers.optimisation.box import ACCEPTED, Box
 from solvers.optimisation.bundle import NEAR
 from solvers.optimisation.expansion import move_sizes
 from solvers.optimisation.ipopt import Answer, Rows, row_matrix, subproblem
+from solvers.optimisation.local_model import Step
 from solvers.optimisation.method import Solution
 from solvers.optimisation.monitor import Constraint, Monitor, Reading
 from solvers.optimisation.quadratic_rows import felt
@@ -50,8 +52,7 @@ class Elastic:
             return Solution(z, "infeasible", steps, binding={cut: cut.value for cut in worst if cut.value > MET})
         if not last:
             return Solution(z, "converged", steps, "its steps within the limits after outages stayed small")
-        binding = {cut: float(price) for cut, price in zip(worst, self.multipliers) if price > IDLE}
-        return Solution(z, "converged", steps, multipliers=last.multipliers, binding=binding)
+        return Step(replace(last, row_multipliers=self.multipliers), worst).solution(z, steps)
 
     def is_hopeless(self, cut: Constraint) -> bool:
         """One that has got worse was sacrificed to others, and may be kept once those are given up."""
