@@ -100,6 +100,10 @@ class Method(Settings):
     def solve(self, problem: Problem, context: Context) -> Solution:
         raise NotImplementedError
 
+    def affords_valleys(self, problem: Problem) -> bool:
+        """Whether its allowance for other valleys pays for a look at one."""
+        return False
+
     def load(self) -> None:
         """Import what it needs, so that start-up is not timed as solving."""
 

@@ -97,7 +97,8 @@ class Further:
         problem, z = attempt.problem, attempt.solution.z
         if not self._may_have_rivals(attempt):
             self.effort = 0
-        if self.effort <= 0 and not (self._has_stepped and attempt.solution.multipliers is None):
+        explores = self.effort > 0 and self.rounds.method.affords_valleys(problem)
+        if not explores and not (self._has_stepped and attempt.solution.multipliers is None):
             return attempt
         last = self._meet(self.examiner, z, {}, "savings")
         if not last.is_met or problem.evaluate(last.solution.z)[0] >= problem.evaluate(z)[0]:

@@ -36,11 +36,17 @@ class TrustRegion(SearchSettings, Method):
         is_brief = explores or context.seeks == "damping"
         valleys.search(first, FINALIST_STEPS if is_brief else self.max_iterations, context.keeps_valley)
         if explores and not valleys.best.solution.wants_fence:
-            allowed = self.restarts * ALLOWANCE / _cost_of_step(problem)
+            allowed = self._allowed(problem)
             valleys.explore(context.effort * allowed, self.restarts)
             context.effort = 0 if context.seeks == "savings" else context.effort - valleys.steps / allowed
         context.answers["latest"] = valleys.best.end.answer
         return replace(valleys.best.solution, iterations=valleys.steps)
+
+    def affords_valleys(self, problem: Problem) -> bool:
+        return self._allowed(problem) > 2 * FINALIST_STEPS
+
+    def _allowed(self, problem: Problem) -> float:
+        return self.restarts * ALLOWANCE / _cost_of_step(problem)
 
 
 def _cost_of_step(problem: Problem) -> float:
