@@ -6,7 +6,7 @@ from dataclasses import replace
 from solvers.dynamics.device import Unit
 from solvers.dynamics.devices.dc_exciters import DC1
 from solvers.dynamics.devices.machines import TWOAXIS
-from solvers.grid.case import Case, Generator
+from solvers.grid.case import UNSTATED_MW, Case, Generator
 
 NOTE = "the machines and exciters are typical ones, chosen by rating: the modes are not those of the real grid"
 _SOURCE = "typical dynamics"
@@ -16,7 +16,6 @@ _MACHINES_UP_TO_MVA = {
     400: TWOAXIS(Td01=6.0, Tq01=0.6, H=4.0, D=2, xd=1.7, xq=1.65, xd1=0.26, xq1=0.50, source=_SOURCE),
     math.inf: TWOAXIS(Td01=6.5, Tq01=0.6, H=3.2, D=2, xd=1.9, xq=1.80, xd1=0.30, xq1=0.55, source=_SOURCE),
 }
-_UNSTATED_MW = 9999
 _POWER_FACTOR = 0.85
 
 
@@ -35,5 +34,5 @@ def with_typical_dynamics(case: Case) -> Case:
 def _rating(generator: Generator, base: float) -> float:
     """The stated MVA base, unless it is too small for the unit, as a file's default often is."""
     most = generator.p_max * base
-    needed = max(most if most < _UNSTATED_MW else 0, math.hypot(generator.pg, generator.qg) * base)
+    needed = max(most if most < UNSTATED_MW else 0, math.hypot(generator.pg, generator.qg) * base)
     return generator.mva_base if generator.mva_base >= needed else needed / _POWER_FACTOR

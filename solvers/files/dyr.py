@@ -13,7 +13,7 @@ from solvers.errors import InputError, some
 from solvers.files.omissions import Omissions
 from solvers.files.text import parse_integer, parse_number, read_text
 from solvers.files.units import attach_units, build_device
-from solvers.grid.case import Case, Generator
+from solvers.grid.case import UNSTATED_MW, Case, Generator
 from solvers.grid.devices import Device
 
 _TOKEN = re.compile(r"""'[^']*'|"[^"]*"|/|[^\s,/'"]+|['"]""")
@@ -24,7 +24,6 @@ _REMOTE_BUSES = ("IB", "IB1", "IB2", "BUSR")
 _RECORD_START = re.compile(r"""(?:^|/)\s*\d+[\s,]+['"]?([A-Za-z]\w+) *['"]?[\s,]+\S+[\s,]+[-+.\d][^/]*(?=/)""")
 _RAW_START = re.compile(r"(\s*@!.*\n)*\s*[01][ \t,]+\d+\.?\d*[ \t]*([,/\n]|\d+[ \t,])")
 _MOST_LISTED = 6
-_UNSTATED_MW = 9999
 
 
 def read_dyr(path: Path, case: Case, omissions: Omissions) -> Case:
@@ -76,7 +75,7 @@ def _within_available_power(case: Case, generator: Generator) -> Generator:
     unit = generator.unit
     if not unit or not unit.is_converter or generator.bus == case.reference or case.states_available_power:
         return generator
-    if unit.stores_energy or generator.pg < 0 or -_UNSTATED_MW < generator.p_min * case.base_mva < 0:
+    if unit.stores_energy or generator.pg < 0 or -UNSTATED_MW < generator.p_min * case.base_mva < 0:
         return generator
     p_max = min(generator.p_max, max(generator.pg, generator.available or 0))
     return replace(generator, p_min=min(max(generator.p_min, 0.0), p_max), p_max=p_max)

@@ -13,6 +13,9 @@ from solvers.grid.devices import Device, Equipment
 from solvers.grid.inventory import Inventory
 from solvers.grid.records import added_field, to_json
 
+UNSTATED_MW = 9999
+"""PSS/E's default for a unit's P limits, either way."""
+
 
 @dataclass(frozen=True)
 class Curve:

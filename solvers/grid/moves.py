@@ -6,13 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 from solvers.errors import InputError, some
-from solvers.grid.case import Case, Generator
+from solvers.grid.case import UNSTATED_MW, Case, Generator
 from solvers.grid.limits import TOLERANCE
 from solvers.grid.power_flow import own_or_stated
 from solvers.support.arrays import Floats
-
-UNSTATED_MW = 9999.0
-"""PSS/E's default for a unit's most output."""
 
 
 def with_move_limit(case: Case, share: float) -> Case:
