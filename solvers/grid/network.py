@@ -65,21 +65,22 @@ class Network:
 
     def loading(self, point: Point) -> Floats:
         """What its rating bounds at the more heavily loaded end of each branch: apparent power, or current."""
-        return np.asarray(self._at_ends(point)[2].max(axis=0))
+        return np.asarray(self._at_ends(point, slice(None))[2].max(axis=0))
 
     def loading_of(self, k: int, point: Point) -> tuple[float, Floats, Floats]:
         """One branch's, with its slopes by the voltages of its two buses and by their angles."""
-        v, parts, loading = (each[..., k] for each in self._at_ends(point))
+        v, parts, loading = (each[..., 0] for each in self._at_ends(point, slice(k, k + 1)))
         end = loading.argmax()
         shares = loading[end] * parts[end] / parts[end].sum()
         own = loading[end] * (np.arange(2) == end) * (not self.rated_by_current[k])
         return loading[end], (shares.real + own) / abs(v), -shares.imag
 
-    def _at_ends(self, point: Point) -> tuple[Complexes, Complexes, Floats]:
+    def _at_ends(self, point: Point, chosen: slice) -> tuple[Complexes, Complexes, Floats]:
         """Voltages, what each of them adds to each end's current, and loadings."""
-        v = (point.vm * np.exp(1j * point.va))[[self.from_bus, self.to_bus],]
-        parts = self.two_port.reshape(2, 2, -1) * v
-        return v, parts, abs(parts.sum(axis=1)) * np.where(self.rated_by_current, 1, abs(v))
+        ends = np.array([self.from_bus[chosen], self.to_bus[chosen]])
+        v = point.vm[ends] * np.exp(1j * point.va[ends])
+        parts = self.two_port[:, chosen].reshape(2, 2, -1) * v
+        return v, parts, abs(parts.sum(axis=1)) * np.where(self.rated_by_current[chosen], 1, abs(v))
 
 
 class _Fixed:
