@@ -95,20 +95,20 @@ class Within:
 _network = lru_cache(maxsize=1)(Network)
 
 
-def breaches(after: AfterOutage) -> dict[Within, float]:
-    """The limits that it passes, worst first, each with its value there."""
-    case, outage, found = after.network.case, after.network.outage, {}
-    assert outage
-    for each in _exceeded(after, TOLERANCE):
-        moved = at_own_dispatch(case, outage) if case.limits == "no_worse" else {}
+def breaches(case: Case, site: Site) -> dict[Within, float]:
+    """The limits that the state after an outage passes, worst first, each with its value there."""
+    assert site.outage
+    found = {}
+    for each in _exceeded(_network(case, site.outage), Point.from_vector(case, site.x), TOLERANCE):
+        moved = at_own_dispatch(case, site.outage) if case.limits == "no_worse" else {}
         limit = Within(each.limit, each.place, moved.get((each.limit, each.place), each.bound))
         if limit.excess(each.value) > abs(limit.slope) * TOLERANCE:
             found[limit] = each.value
     return dict(sorted(found.items(), key=lambda item: -item[0].excess(item[1])))
 
 
-def _exceeded(after: AfterOutage, tolerance: float) -> Iterator[Excess]:
-    return (each for each in exceeded(after.network, after.point, tolerance) if each.limit in KINDS)
+def _exceeded(network: Network, point: Point, tolerance: float) -> Iterator[Excess]:
+    return (each for each in exceeded(network, point, tolerance) if each.limit in KINDS)
 
 
 @lru_cache(maxsize=20_000)
@@ -116,5 +116,5 @@ def at_own_dispatch(case: Case, outage: Outage) -> dict[tuple[str, int], float]:
     """The values of the limits that it breaks, by their keys."""
     with suppress(NumericalError):
         after = AfterOutage(case, outage, power_flow(case))
-        return {(each.limit, each.place): each.value for each in _exceeded(after, 0)}
+        return {(each.limit, each.place): each.value for each in _exceeded(after.network, after.point, 0)}
     return {}

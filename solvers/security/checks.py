@@ -19,7 +19,7 @@ from solvers.grid.point import Point
 from solvers.optimisation.demands import Finding, Pair
 from solvers.requirements.damped import Damped
 from solvers.requirements.has_modes import HasModes
-from solvers.requirements.within import TOLERANCE, Within, breaches
+from solvers.requirements.within import TOLERANCE, Within
 from solvers.security.settings import STATES
 from solvers.stability.assessment import Assessment, Inquiry, assess
 from solvers.stability.criterion import Criterion
@@ -52,7 +52,7 @@ class OutageCheck:
     overloads: tuple[str, ...] = ()
     """Ratings, voltages and outputs that are beyond their limits. They give no `reason` of their own."""
     breaches: dict[Within, float] = field(default_factory=dict)
-    """Those of them that can be enforced, worst first, each with its value."""
+    """In a check of the limits alone, those that are enforced and broken: worst first, each with its value."""
     checked: str = "whole"
     doubt: float = 0.0
     """By how much an estimate's excess may be too low."""
@@ -135,7 +135,8 @@ def check_states(case: Case, strike: Strike, judge: Callable[[Struck, Site], Out
         checks.append(replace(check, state=condition.name))
     generation, load = lost_power(strike.outage, Point.from_vector(case, strike.x))
     return replace(
-        _with_overloads(_worst(checks), case, strike, reached.get(Flow.name)),
+        _worst(checks),
+        overloads=_overloads(case, strike, reached.get(Flow.name)),
         frequency_hz=reached[Settled.name].frequency if Settled.name in reached else None,
         lost_generation_mw=generation * case.base_mva,
         lost_load_mw=load * case.base_mva,
@@ -156,17 +157,16 @@ def _worst(checks: list[OutageCheck]) -> OutageCheck:
     )
 
 
-def _with_overloads(check: OutageCheck, case: Case, strike: Strike, after: AfterOutage | None) -> OutageCheck:
+def _overloads(case: Case, strike: Strike, after: AfterOutage | None) -> tuple[str, ...]:
     """They are judged in the flow state, whichever the modes are."""
     try:
         if Flow not in STATES[strike.state]:
             after = Flow(strike.outage).reach(case, strike.x)[1]
     except NumericalError:
-        return replace(check, overloads=("it has no power flow",))
+        return ("it has no power flow",)
     if not after:
-        return check
-    overloads = tuple(fault for fault in limit_faults(after.network, after.point, TOLERANCE) if " Mvar, " not in fault)
-    return replace(check, overloads=overloads, breaches=breaches(after) if overloads else {})
+        return ()
+    return tuple(fault for fault in limit_faults(after.network, after.point, TOLERANCE) if " Mvar, " not in fault)
 
 
 def ranked(checks: Sequence[OutageCheck], criterion: Criterion) -> list[OutageCheck]:

@@ -4,19 +4,25 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 
+from solvers.conditions.condition import Struck
 from solvers.conditions.flow import Flow
 from solvers.grid.case import Case
 from solvers.grid.outages import Outage
+from solvers.requirements.within import breaches
 from solvers.security.checks import OutageCheck, Strike, check_states
 from solvers.stability.assessment import Inquiry
 from solvers.stability.criterion import Criterion
+from solvers.stability.pencil import Site
 from solvers.support.arrays import Floats
 
 
 def check_flow(case: Case, asked: tuple[Outage, Floats]) -> OutageCheck:
     """It has a `reason` only if it has no power flow."""
-    strike = Strike(*asked, Inquiry(Criterion()), Flow.name)
-    return check_states(case, strike, lambda condition, site: OutageCheck(strike.outage, excess=-math.inf))
+
+    def judge(condition: Struck, site: Site) -> OutageCheck:
+        return OutageCheck(condition.outage, excess=-math.inf, breaches=breaches(case, site))
+
+    return check_states(case, Strike(*asked, Inquiry(Criterion()), Flow.name), judge)
 
 
 def with_limits(case: Case, checks: Sequence[OutageCheck], flows: Sequence[OutageCheck]) -> list[OutageCheck]:
