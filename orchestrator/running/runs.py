@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from orchestrator.configuring.passwords import shareable
-from orchestrator.configuring.schema import CaseConfig, Resolved, build, job_of, name_outages, problem_of
+from orchestrator.configuring.schema import CaseConfig, Resolved, build, job_of, name_outages
 from orchestrator.configuring.sweep import Sweep
 from orchestrator.executors.tasks import Failure, Task
 from orchestrator.storing import provenance
@@ -90,7 +90,8 @@ class Run:
 def plan(sweep: Sweep) -> list[Run]:
     """Read every case and check every config, so that bad input stops the study before it starts."""
     cases: dict[str, tuple[Case, dict[str, str], bytes | None]] = {}
-    checked: set[str] = set()
+    named: dict[str, Resolved] = {}
+    checked: dict[str, list[str]] = {}
     runs: dict[str, Run] = {}
     for variant in sweep.variants:
         config = variant.config
@@ -99,12 +100,15 @@ def plan(sweep: Sweep) -> list[Run]:
             raw = read_bytes(Path(os.path.expanduser(config["case"]["network"]))) if case.has_stored_state else None
             cases[source] = case, provenance.data_hashes(config, case), raw and packed(raw)
         case, hashes, raw = cases[source]
-        name_outages(config, case)
+        if (listed := json.dumps([source, config["stability"]["outages"], config["problem"]])) not in named:
+            name_outages(named.setdefault(listed, config), case)
+        config["stability"] = config["stability"] | {"outages": named[listed]["stability"]["outages"]}
+        config["problem"] = named[listed]["problem"]
         start = _start_at(config["start"]) if config["start"] else None
-        if (alike := provenance.run_key({**config, "seed": config["seed"] < 0}, case, start)) not in checked:
-            job_of(config, case, start).check()
-            checked.add(alike)
-        key = _key(config, case, start, Store(sweep.folder))
+        if (alike := source + provenance.run_key({**config, "seed": config["seed"] < 0}, case, start)) not in checked:
+            (job := job_of(config, case, start)).check()
+            checked[alike] = corrections(case, job.problem) + after_outages(job)
+        key = _key(config, case, start, checked[alike], Store(sweep.folder))
         runs.setdefault(key, Run(Entry(key, variant.varied), config, case, hashes, start, raw))
     return list(runs.values())
 
@@ -118,10 +122,10 @@ def _start_at(path: str) -> Record:
     return {name: result[name] for name in ("key", "status", "buses", "generators")} | {"states": states}
 
 
-def _key(config: Resolved, case: Case, start: Record | None, store: Store) -> str:
+def _key(config: Resolved, case: Case, start: Record | None, changes: list[str], store: Store) -> str:
     """An answer that has been corrected is stored beside the old one."""
     key = provenance.run_key(config, case, start)
-    if changes := corrections(case, problem_of(config)) + after_outages(job_of(config, case)):
+    if changes:
         return provenance.digest(" ".join([key, *changes]))
     if (stored := store.read_result(key)) and is_overturned(stored, job_of(config, case)):
         return provenance.digest(f"{key} overturned")

@@ -41,6 +41,8 @@ def after_outages(job: Job) -> list[str]:
     case, outages = job.case, job.security.outages(job.case)
     if isinstance(job.problem, CorrectiveSettings):
         outages += job.problem.outages(case)
+    if not outages:
+        return []
     read = {
         "emergency bands": [(bus.number, bus.emergency_band) for bus in case.buses if bus.emergency_band],
         "sections": [(k, branch.line) for k, branch in enumerate(case.branches) if branch.line],
@@ -51,7 +53,7 @@ def after_outages(job: Job) -> list[str]:
         ],
         "no worse": job.security.enforces and case.limits == "no_worse",
     }
-    return [f"{name} {value}" for name, value in read.items() if value and outages]
+    return [f"{name} {value}" for name, value in read.items() if value]
 
 
 @lru_cache(maxsize=16)
