@@ -11,7 +11,8 @@ from scipy import sparse
 
 from solvers.dynamics.blocks import Kind, Limiter, Stop
 from solvers.dynamics.device import Load
-from solvers.dynamics.elements import Element, branch_element, load_element, modelled_load_element, repeated
+from solvers.dynamics.elements import Element, branch_element, repeated
+from solvers.dynamics.load_elements import load_element, modelled_load_element
 from solvers.dynamics.unit_elements import BRANCH_IS_IN, REMOTE_IS_LIVE, Wiring, unit_element, wiring
 from solvers.grid.case import Case
 from solvers.grid.network import Network
