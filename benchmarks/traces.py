@@ -16,6 +16,7 @@ from solvers.dynamics.blocks import Blocks
 from solvers.dynamics.dae import Dae
 from solvers.dynamics.device import Exciter, Governor, Load, Signals
 from solvers.dynamics.simulation import Disturbance, trajectory
+from solvers.grid.devices import parameter
 from solvers.grid.outage_names import select_outages
 from solvers.grid.power_flow import power_flow
 from solvers.support.arrays import Expr, Floats
@@ -96,9 +97,9 @@ def _probed(device: Any, reference: float | None = None) -> Any:
 class OpenIpslLoad(Load):
     """P at constant current, fading below 0.5 pu, and Q at constant impedance."""
 
-    v0: float
+    v0: float = parameter("pu", "voltage at rest")
 
-    def drawn(self, voltage: Expr) -> tuple[Expr, Expr]:
+    def drawn(self, voltage: Expr, frequency: Expr) -> tuple[Expr, Expr]:
         v, a, b = voltage * self.v0, 1.502, 1.769
         return voltage * ca.if_else(v < 0.5, a * b * v ** (b - 1) * ca.exp(-a * v**b), 1), voltage**2
 

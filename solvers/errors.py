@@ -1,7 +1,9 @@
 """The errors that callers are expected to catch."""
 
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Callable, Hashable, Sequence
+from typing import Any, TypeVar
+
+Item = TypeVar("Item")
 
 
 class InputError(ValueError):
@@ -25,7 +27,13 @@ class NoState(NumericalError):
         self.share, self.gradient, self.advice = share, gradient, advice
 
 
-def some(items: Sequence[object], most: int = 6) -> str:
+def some(items: Sequence[object], most: int = 6, separator: str = ", ") -> str:
     """List items for a message, cutting a long list short."""
-    shown = ", ".join(str(item) for item in items[:most])
+    shown = separator.join(str(item) for item in items[:most])
     return shown if len(items) <= most else f"{shown} and {len(items) - most} more"
+
+
+def each_kind_first(worst_first: Sequence[Item], kind: Callable[[Item], Hashable]) -> list[Item]:
+    """The worst of each kind comes before a second of any, so that a list which is cut short hides no kind."""
+    first = {kind(item): k for k, item in reversed(list(enumerate(worst_first)))}.values()
+    return [worst_first[k] for k in dict.fromkeys([*sorted(first), *range(len(worst_first))])]

@@ -3,10 +3,11 @@
 from collections.abc import Iterator, Sequence
 
 from solvers.dynamics.settling import has_governors
-from solvers.errors import some
+from solvers.errors import each_kind_first, some
 from solvers.grid.case import Case
 from solvers.grid.outage_names import passed_over, select_outages
 from solvers.grid.pickup import megawatts
+from solvers.grid.relays import relay_warning
 from solvers.security.checks import OutageCheck
 from solvers.security.settings import Security
 
@@ -16,8 +17,12 @@ USUAL_FREQUENCY = 0.01
 
 
 def alarms(case: Case, security: Security, checks: Sequence[OutageCheck]) -> Iterator[str]:
-    if overloaded := [f"{check.name} ({check.overloads[0]})" for check in checks if check.overloads]:
-        yield f"until it is redispatched, the grid is {BEYOND_LIMITS} after {some(overloaded, 3)}"
+    beyond = sorted(((each, c.name) for c in checks for each in c.beyond), key=lambda pair: -pair[0].gravity)
+    beyond = each_kind_first(beyond, lambda pair: (pair[0].unit, pair[0].value < pair[0].bound))
+    if count := len({name for _, name in beyond}):
+        worst = "; ".join(f"with {name} out, {each.text}" for each, name in beyond[:3])
+        yield f"until it is redispatched, the grid is {BEYOND_LIMITS} after {count:,} of the outages. At worst, {worst}"
+    yield from relay_warning((by, f"with {c.name} out, {text}") for c in checks for by, text in c.relays[:1])
     for kind in "load", "generation":
         losses = sorted(((getattr(check, f"lost_{kind}_mw"), check.name) for check in checks), reverse=True)
         if lost := [f"{name} ({megawatts(case, mw / case.base_mva)})" for mw, name in losses if mw > 1e-3]:

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from solvers.answers.verify import CheckedState, worst_figures
-from solvers.errors import some
+from solvers.errors import each_kind_first, some
 from solvers.grid.case import Case
 from solvers.grid.devices import Device
-from solvers.grid.limits import exceeded
+from solvers.grid.limits import worst_first
 from solvers.grid.network import Network
 from solvers.grid.power_flow import power_flow
 from solvers.security.checks import OutageCheck
@@ -54,7 +54,7 @@ def mode_near(state: CheckedState, value: complex) -> Limiting | None:
 
 def own_limits(case: Case) -> list[str]:
     """The limits that the case's own flow exceeds, and what to do about them."""
-    found = sorted(exceeded(Network(case), power_flow(case)), key=lambda each: -each.by)
+    found = each_kind_first(worst_first(Network(case), power_flow(case)), lambda each: each.unit)
     advice = "widen those limits, or set case.limits=no_worse to hold them where they are"
     return [f"Already in the case's own power flow, {some([each.text for each in found])}: {advice}"] if found else []
 

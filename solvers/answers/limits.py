@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 from solvers.answers.attempt import Attempt
 from solvers.conditions.flow import Flow
-from solvers.errors import some
+from solvers.errors import each_kind_first, some
 from solvers.grid.case import Case
 from solvers.optimisation.demands import Gauge
 from solvers.optimisation.gauging import value_of
@@ -82,11 +82,9 @@ def with_binding_limits(checks: list[OutageCheck], limits: list[OutageLimit]) ->
 
 
 def broken_limits(attempt: Attempt, limits: list[OutageLimit]) -> list[str]:
-    """One of each kind comes before a second of any."""
     if not (broken := [each for each in limits if each.standing != "binds"]):
         return []
-    first = {each.kind: each for each in reversed(broken)}
-    shown = sorted(broken, key=lambda each: first[each.kind] is not each)[: max(MOST_EXPLAINED, len(first))]
+    shown = each_kind_first(broken, lambda each: each.kind)[: max(MOST_EXPLAINED, len({each.kind for each in broken}))]
     count = f"{len(broken):,} limit{'s' * (len(broken) > 1)}"
     lead = f"It gives up {count} that none was found to keep, and spends nothing there"
     if any(each.standing == "broken" for each in broken):

@@ -13,6 +13,7 @@ from solvers.grid.network import Network
 from solvers.grid.newton import PowerFlow
 from solvers.grid.outages import Outage
 from solvers.grid.point import Point
+from solvers.grid.relays import acting_relays, relay_warning
 from solvers.optimisation.problem import Problem
 from solvers.security.checks import OutageCheck
 from solvers.stability.assessment import Assessment, Inquiry, assess
@@ -105,4 +106,7 @@ def check_state(
         stability = assess(case, site, inquiry, evaluator or InProcess())
     except NumericalError as error:
         return CheckedState(outage, point, nothing, [*faults, str(error)], [])
-    return CheckedState(outage, point, stability, faults, site.pencil(case).model.dae.exceeded_limits(site.x))
+    warnings = relay_warning(acting_relays(case, outage, point.vm)) + site.pencil(case).model.dae.exceeded_limits(
+        site.x
+    )
+    return CheckedState(outage, point, stability, faults, warnings)

@@ -19,6 +19,8 @@ Stop = tuple[str, str, int]
 
 # A non-windup limit stops its state within this time, which keeps the equations continuous.
 STOP_SECONDS = 1e-3
+# Bus frequency and the rate of voltage are derivatives, which a filter this fast stands in for.
+DERIVATIVE_SECONDS = 0.02
 
 
 def is_zero(value: Expr) -> bool:
@@ -160,6 +162,12 @@ class Blocks:
         if is_zero(gain) or is_zero(time):
             return 0.0
         return gain / time * (signal - self.lag(name, signal, time))
+
+    def frequency(self, name: str, angle: Expr, omega: Expr) -> Expr:
+        """A bus's, as a deviation in per unit."""
+        followed = self.variable(name, self.at_rest(angle), "angle")
+        self.evolve(followed, DERIVATIVE_SECONDS, angle - followed)
+        return (angle - followed) / (DERIVATIVE_SECONDS * omega)
 
     def smoothed_rate(self, name: str, signal: Expr, gain: Expr, first: Expr, second: Expr) -> Expr:
         """s·gain / ((1 + s·first)(1 + s·second)), as a feedback path."""

@@ -4,19 +4,19 @@ from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import lru_cache
+from itertools import count
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from solvers.dynamics.blocks import Kind, Limiter, Stop
-from solvers.dynamics.device import Load
 from solvers.dynamics.elements import Element, branch_element, repeated
-from solvers.dynamics.load_elements import load_element, modelled_load_element
+from solvers.dynamics.load_elements import LoadShares, load_element
 from solvers.dynamics.unit_elements import BRANCH_IS_IN, REMOTE_IS_LIVE, Wiring, unit_element, wiring
 from solvers.grid.case import Case
 from solvers.grid.network import Network
-from solvers.grid.outages import Outage, loads_served
+from solvers.grid.outages import Outage
 from solvers.grid.point import Layout
 from solvers.support.arrays import Floats, Ints, Sparse
 
@@ -73,6 +73,7 @@ def entry_places(groups: list[Group]) -> tuple[Ints, Ints]:
 @dataclass(frozen=True)
 class StateName:
     generator: int
+    """Its place, or -1 for a state of a load."""
     role: str
     name: str
     kind: Kind
@@ -108,9 +109,18 @@ class Dae:
             members[element].append((k, constants))
 
         own = [(k, j, v) for element, units in members.items() for k, _ in units for j, v in enumerate(element.own)]
+        self._shares, first_load = LoadShares(case), len(case.generators)
+        loads = [(element, k, part) for element, parts in self._shares.members.items() for k, part in parts]
+        own += [
+            (row, j, replace(v, name=f"{v.name} {case.buses[k].number}:{part.id}"))
+            for row, (element, k, part) in enumerate(loads, first_load)
+            for j, v in enumerate(element.own)
+        ]
         own.sort(key=lambda item: (not item[2].differential, item[0]))
         place = {(k, j): position for position, (k, j, _) in enumerate(own)}
-        self.states = [StateName(k, v.role, v.name, v.kind) for k, _, v in own if v.differential]
+        self.states = [
+            StateName(k if k < first_load else -1, v.role, v.name, v.kind) for k, _, v in own if v.differential
+        ]
         self.places = {(k, v.role, v.name): position for position, (k, _, v) in enumerate(own)}
         self.size, self.point_size = len(own) + 2 * network.size, at.size
         self.theta: Ints = len(own) + np.arange(network.size)
@@ -133,22 +143,19 @@ class Dae:
             self.units.append(Group(element, values, inputs, variables, tuple(chosen)))
 
         at_bus = np.column_stack([voltage, at.pd, at.qd])
-        self._load_buses: dict[Load, list[int]] = defaultdict(list)
-        for k, each in enumerate(case.buses):
-            if isinstance(each.load, Load):
-                self._load_buses[each.load].append(k)
-        self.modelled_loads = [
-            Group(modelled_load_element(model), np.ones((len(places), 2)), at_bus[places], by_bus[places])
-            for model, places in self._load_buses.items()
-        ]
+        *of_models, plain = self._shares.after()
+        self.modelled_loads, rows = [], count(first_load)
+        for (element, parts), shares in zip(self._shares.members.items(), of_models):
+            places = [k for k, _ in parts]
+            inner = np.array([[place[row, j] for j in range(len(element.own))] for _, row in zip(parts, rows)], int)
+            values = np.hstack([shares, self._shares.parameters(element)])
+            self.modelled_loads.append(Group(element, values, at_bus[places], np.hstack([by_bus[places], inner])))
 
         # A generator with no model is a negative load.
-        factor = np.r_[[each.load is None for each in case.buses], -np.ones(len(netted))]
-        shunt = np.r_[network.shunt, np.zeros(len(netted))]
-        shares = np.tile([case.loads.impedance, case.loads.current], (len(factor), 1))
+        plain = np.vstack([plain, np.tile([-1, -1, 0, 0], (len(netted), 1))])
         self.loads = Group(
             load_element(),
-            np.column_stack([factor, factor, shares, shunt.real, shunt.imag, 0 * factor]),
+            np.hstack([plain, np.tile([case.loads.impedance, case.loads.current, 0], (len(plain), 1))]),
             np.vstack([at_bus, at_generator[netted]]),
             np.vstack([by_bus, by_bus[bus[netted]]]),
         )
@@ -164,42 +171,38 @@ class Dae:
 
     def _take_shifts(self, source: "Dae") -> None:
         def shifted(group: Group) -> Group:
-            element, count = group.element, len(group.inputs)
+            element = group.element
             buses = group.variables[:, : group.variables.shape[1] - len(element.own)] + source.size - self.size
             own = [source.places.get((k, *name), source.size) for k in group.generators for name in element.shifted]
-            shifts = self.point_size + np.hstack([buses, np.array(own, dtype=int).reshape(count, -1)])
-            element = element if group.generators else element.moved
-            return replace(group, element=element, inputs=np.hstack([group.inputs, shifts]))
+            shifts = np.hstack([buses, np.array(own, dtype=int).reshape(len(buses), -1)])
+            return replace(group, inputs=np.hstack([group.inputs, self.point_size + shifts]))
 
-        self.units, self.modelled_loads = ([*map(shifted, each)] for each in (self.units, self.modelled_loads))
-        self.loads, self.branches = shifted(self.loads), shifted(self.branches)
+        self.units = [*map(shifted, self.units)]
+        *self.modelled_loads, self.loads, self.branches = (
+            replace(ours, element=ours.element.moved, inputs=np.hstack([ours.inputs, self.point_size + each.variables]))
+            for ours, each in zip(*([*dae.modelled_loads, dae.loads, dae.branches] for dae in (self, source)))
+        )
         self.point_size += source.size + 1
 
     def groups(self, *outages: Outage | None) -> list[Group]:
         """The elements without these outages' branches, buses and loads. Their generators are gone from the start."""
-        branches, loads = self.branches, self.loads
-        if lost := [k for outage in outages if outage for k in outage.branches]:
+        branches, loads, taken = self.branches, [*self.modelled_loads, self.loads], [*filter(None, outages)]
+        if lost := [k for outage in taken for k in outage.branches]:
             branches = replace(branches, constants=branches.constants.copy())
             branches.constants[lost] = 0
-        dead, served = [k for each in outages if each for k in each.dead_buses], loads_served(self.case, *outages).T
-        shunts = [shunt for outage in outages if outage for shunt in outage.shunts]
-        if shunts or (served != 1).any():
-            loads = replace(loads, constants=loads.constants.copy())
-            loads.constants[: len(served), :2] *= served
-            loads.constants[dead, -1] = 1
-            for bus, admittance in shunts:
-                loads.constants[bus, -3:-1] -= admittance.real, admittance.imag
+        dead = [k for outage in taken for k in outage.dead_buses]
+        if dead or any(outage.loads or outage.shunts for outage in taken):
+            loads = [replace(group, constants=group.constants.copy()) for group in loads]
+            for group, shares in zip(loads, self._shares.after(*taken)):
+                group.constants[: len(shares), :4] = shares
+            loads[-1].constants[dead, -1] = 1
         units = [_rewired(group, wirings, lost, dead) for group, wirings in zip(self.units, self._wirings)]
-        modelled = [
-            replace(group, constants=served[places])
-            for group, places in zip(self.modelled_loads, self._load_buses.values())
-        ]
-        return [*units, *modelled, loads, branches]
+        return [*units, *loads, branches]
 
     def rest(self, x: Floats) -> Floats:
         """Every variable's value in the steady state `x`."""
         values = np.zeros(self.size)
-        for group in [*self.units, self.loads]:
+        for group in [*self.units, *self.modelled_loads, self.loads]:
             values[group.variables.ravel()] = group.evaluate(group.element.start, x)
         return values
 
@@ -207,17 +210,18 @@ class Dae:
         return self.loads.evaluate(self.loads.element.start, x)[1 : 2 * len(self.v) : 2]
 
     def exceeded_limits(self, x: Floats) -> list[str]:
-        """The controllers that would have to rest beyond a limit to hold the steady state `x`."""
-        found = {}
+        """The controllers that would have to rest beyond a limit to hold the steady state `x`, furthest first."""
+        found: dict[tuple[int, str, str], tuple[float, str]] = {}
         for k, limiter, (value, lower, upper) in self._near_limits(x):
             if not lower - 1e-6 <= value <= upper + 1e-6:
                 generator = self.case.generators[k]
                 device = getattr(generator.unit, limiter.role)
                 found[k, limiter.role, limiter.name] = (
+                    -round(max(lower - value, value - upper) / max(abs(value), 1), 6),
                     f"{type(device).__name__} of {generator} would start with {limiter.name} = "
-                    f"{value:.3f}, outside {lower:.3f} to {upper:.3f} ({device.source})"
+                    f"{value:.3f}, outside {lower:.3f} to {upper:.3f} ({device.source})",
                 )
-        return [found[key] for key in sorted(found)]
+        return [text for _, text in sorted((found[key] for key in sorted(found)), key=lambda each: each[0])]
 
     def resting_at_limits(self, x: Floats, within: float = AT_LIMIT) -> Held:
         """The limiters at or beyond a limit in the steady state `x`, or only beyond if `within` is negative."""

@@ -117,8 +117,12 @@ class Compensator(Device):
 class Load(Device):
     role = "load"
 
-    def drawn(self, voltage: Expr) -> tuple[Expr, Expr]:
-        """P and Q for a voltage, each as a multiple of its value at rest."""
+    @property
+    def feels_frequency(self) -> bool:
+        return False
+
+    def drawn(self, voltage: Expr, frequency: Expr) -> tuple[Expr, Expr]:
+        """P, Q and `voltage` are multiples of their values at rest, and `frequency` is a deviation in per unit."""
         raise NotImplementedError
 
 

@@ -80,6 +80,13 @@ class Element:
     def imbalance_curvature(self) -> Any:
         return self._weighted_hessian(self._imbalance)
 
+    @cached_property
+    def stiffness(self) -> Any:
+        """Of a load: how far the slopes of its P and Q by its voltage are from those of an impedance."""
+        power, v = self.equations[:2], self.variables[1]
+        beyond = ca.substitute(ca.jacobian(power, v) - 2 * power / v, self.variables, self.rest)
+        return ca.Function("stiffness", [self.inputs, self.constants], [ca.densify(beyond)])
+
     def _weighted_hessian(self, values: Expr) -> Any:
         weights = ca.SX.sym("weights", values.numel())
         hessian = ca.densify(ca.hessian(ca.dot(weights, values), self.inputs)[0])

@@ -13,9 +13,10 @@ from scipy.sparse.csgraph import breadth_first_order
 
 from solvers.dynamics.blocks import Blocks, Stop
 from solvers.dynamics.device import Injector, Meter, Terminal
+from solvers.dynamics.devices.machines import behind
 from solvers.dynamics.elements import Element
 from solvers.errors import InputError
-from solvers.grid.case import Case
+from solvers.grid.case import Case, Generator
 from solvers.grid.devices import Device
 from solvers.grid.network import Network, branch_flows
 from solvers.support.arrays import Expr, Floats
@@ -80,7 +81,15 @@ def unit_element(case: Case, k: int, limited: bool, held: frozenset[Stop], moved
     generator, wired = case.generators[k], wiring(case, k)
     unit, scale = generator.unit, generator.mva_base / case.base_mva
     assert isinstance(unit, Injector)
-    shape: list[object] = [limited, held, moved, case.speed_in_torque, wired.regulated, wired.ends]
+    shape: list[object] = [
+        limited,
+        held,
+        moved,
+        case.speed_in_torque,
+        wired.regulated,
+        wired.ends,
+        generator.has_step_up,
+    ]
     available = min(generator.p_max / scale, _UNLIMITED)
     constants = [1.0, 1.0, scale, 2 * math.pi * case.frequency, generator.mva_base, available]
     if wired.branch is not None:
@@ -88,6 +97,7 @@ def unit_element(case: Case, k: int, limited: bool, held: frozenset[Stop], moved
         constants[BRANCH_IS_IN] = branch.in_service
         is_forward = case.position[branch.from_bus] == wired.buses[wired.ends[0]]
         constants += (terms if is_forward else terms[:, ::-1]).ravel().tolist()
+    constants += [generator.step_r, generator.step_x, generator.step_tap] * generator.has_step_up
     for device in unit.devices:
         shape += [type(device), *device.conventions]
         for declared in device.parameters():
@@ -96,7 +106,7 @@ def unit_element(case: Case, k: int, limited: bool, held: frozenset[Stop], moved
             constants += [value] if is_symbolic else []
     key = tuple(shape)
     if key not in _ELEMENTS:
-        _ELEMENTS[key] = _trace(case, unit, wired, len(constants), Blocks(limited, held, moved))
+        _ELEMENTS[key] = _trace(case, generator, wired, len(constants), Blocks(limited, held, moved))
     return _ELEMENTS[key], np.array(constants)
 
 
@@ -104,8 +114,9 @@ def _is_symbolic(device: Device, declared: Field[Any]) -> bool:
     return getattr(device, declared.name) != 0 and not declared.metadata.keys() & {"choices", "label"}
 
 
-def _trace(case: Case, unit: Injector, wired: Wiring, count: int, blocks: Blocks) -> Element:
-    outer = 2 * len(wired.buses)
+def _trace(case: Case, generator: Generator, wired: Wiring, count: int, blocks: Blocks) -> Element:
+    unit, outer = generator.unit, 2 * len(wired.buses)
+    assert isinstance(unit, Injector)
     inputs, constants = ca.SX.sym("at", outer + 2), ca.SX.sym("c", count)
     theta0, v0, p0, q0, *others = ca.vertsplit(inputs)
     at_rest = [(theta0, v0), *zip(others[::2], others[1::2])]
@@ -120,6 +131,7 @@ def _trace(case: Case, unit: Injector, wired: Wiring, count: int, blocks: Blocks
         (theta_f, vf), (theta_t, vt) = (buses[end] for end in wired.ends)
         flows = branch_flows(vf, vt, theta_f - theta_t, [next(symbols) for _ in range(8)])
         meter = replace(meter, on_branch=is_in, flow=(flows[0] / scale, flows[1] / scale, vf, theta_f))
+    step_up = [next(symbols) for _ in range(3 * generator.has_step_up)]
     devices: dict[str, Any] = {device.role: copy.copy(device) for device in unit.devices}
     for device in devices.values():
         for declared in [each for each in device.parameters() if _is_symbolic(device, each)]:
@@ -127,7 +139,8 @@ def _trace(case: Case, unit: Injector, wired: Wiring, count: int, blocks: Blocks
 
     terminal = Terminal(v, theta, v0, theta0, p0 / scale, q0 / scale, omega, case.speed_in_torque)
     terminal = replace(terminal, mva_base=mva_base, available=available, meter=meter)
-    p, q = type(unit)(**devices).injection(blocks, terminal)
+    unit = type(unit)(**devices)
+    p, q = _behind_step_up(blocks, unit, terminal, *step_up) if step_up else unit.injection(blocks, terminal)
     own = blocks.variables[outer:]
     element = Element(
         ca.vertcat(inputs, *(variable.shift for variable in blocks.variables if blocks.moved)),
@@ -140,6 +153,22 @@ def _trace(case: Case, unit: Injector, wired: Wiring, count: int, blocks: Blocks
         shifted=[(variable.role, variable.name) for variable in own if blocks.moved],
     )
     return _without_idle_variables(element, blocks) if unit.is_converter else element
+
+
+def _behind_step_up(blocks: Blocks, unit: Injector, bus: Terminal, r: Expr, x: Expr, tap: Expr) -> tuple[Expr, Expr]:
+    """P and Q into the bus, from a unit whose terminal has an angle and a voltage of its own."""
+    own, inner0 = blocks.of("step-up"), bus.v0 / tap
+    along, across = behind(replace(bus, v0=inner0), r, x)
+    theta0, v0 = bus.theta0 + ca.atan2(across, along), ca.hypot(along, across)
+    theta, v = own.variable("theta", theta0), own.variable("V", v0)
+    g, b = r / (r * r + x * x), -x / (r * r + x * x)
+    p, q, p_back, q_back = branch_flows(v, bus.v / tap, theta - bus.theta, [g, -g, -g, g, b, -b, -b, b])
+    current = (bus.p0**2 + bus.q0**2) / inner0**2
+    terminal = replace(bus, v=v, theta=theta, v0=v0, theta0=theta0, p0=bus.p0 + r * current, q0=bus.q0 + x * current)
+    given = unit.injection(blocks, terminal)
+    own.evolve(theta, 0.0, given[0] - p)
+    own.evolve(v, 0.0, given[1] - q)
+    return -p_back, -q_back
 
 
 def _without_idle_variables(element: Element, blocks: Blocks) -> Element:

@@ -60,6 +60,18 @@ def with_circuits(branches: Sequence[Branch], findings: Findings) -> tuple[Branc
     return tuple(named)
 
 
+def with_one_set_point(case: Case, findings: Findings) -> Case:
+    """Where the units of a bus ask for different voltages, the last counts, as in PSS/E and PYPOWER."""
+    last = {g.bus: g.v_set for g in case.generators if g.in_service and g.v_set}
+    generators = [replace(g, v_set=last[g.bus]) if g.in_service and g.v_set else g for g in case.generators]
+    for bus in dict.fromkeys(old.bus for old, new in zip(case.generators, generators) if old.v_set != new.v_set):
+        findings.note(
+            "the units of a bus ask for different voltages, and the last counts", f"{last[bus]:g} pu at {bus}"
+        )
+    findings.close()
+    return replace(case, generators=tuple(generators))
+
+
 def groups(case: Case, branches: Sequence[Branch]) -> np.ndarray:
     """A label for each bus, which those that `branches` join have in common."""
     ends = np.array([(case.position[b.from_bus], case.position[b.to_bus]) for b in branches], dtype=int).reshape(-1, 2)

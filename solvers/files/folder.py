@@ -20,7 +20,7 @@ from solvers.grid.devices import Device
 FORMAT = 1
 BUS_COLUMNS = [
     *("bus", "pd_mw", "qd_mvar", "v_min_pu", "v_max_pu", "gs_mw", "bs_mvar", "vm_pu", "va_deg", "base_kv"),
-    *("benefit2", "benefit1", "interruption_cost"),
+    *("benefit2", "benefit1", "interruption_cost", "name", "latitude_deg", "longitude_deg"),
 ]
 BRANCH_COLUMNS = [
     *("from_bus", "to_bus", "circuit", "r_pu", "x_pu", "b_pu", "tap", "shift_deg"),
@@ -89,6 +89,8 @@ def _bus(row: Row, base: float) -> Bus:
         gs=row.number("gs_mw", 0) / base,
         bs=row.number("bs_mvar", 0) / base,
         base_kv=row.number("base_kv", 0.0),
+        name=row.cells.get("name", ""),
+        location=(row.number("latitude_deg"), row.number("longitude_deg")) if "latitude_deg" in row else None,
         benefit=Curve.polynomial(benefit, base) if elastic else None,
         interruption_cost=row.number("interruption_cost") * base if "interruption_cost" in row else None,
     )

@@ -9,15 +9,18 @@ from pathlib import Path
 
 from solvers.dynamics import typical
 from solvers.errors import InputError, NumericalError
+from solvers.files.assembly import with_one_set_point
 from solvers.files.costs import read_costs
 from solvers.files.dyr import read_dyr
 from solvers.files.folder import read_folder
 from solvers.files.network import read_network
-from solvers.files.omissions import Omissions
+from solvers.files.omissions import Findings, Omissions
 from solvers.grid.case import Case, LoadModel
 from solvers.grid.checks import check_case
 from solvers.grid.limits import NO_P_LIMITS, no_worse, with_emergency_band, with_room_in_assumed_band
 from solvers.grid.moves import with_move_limit
+from solvers.grid.network import Network
+from solvers.grid.newton import balancing_unit
 from solvers.grid.power_flow import own_state, with_reactive_limits
 from solvers.grid.preconditions import require_power_flow
 
@@ -73,6 +76,7 @@ def load_case(
         case = read_costs(_path(costs), case, omissions)
     case = replace(case, loads=load_model, frequency=case.frequency if frequency is None else float(frequency))
     check_case(case, str(network) if costs is None else f"{network} with {costs}")
+    case = with_one_set_point(case, Findings(path, omissions))
     if dynamics == "typical":
         case = typical.with_typical_dynamics(case)
         omissions.notes.append(typical.NOTE)
@@ -90,16 +94,24 @@ def load_case(
 
 
 def _at_own_state(case: Case, limits: str) -> Case:
+    balancing = balancing_unit(Network(case))
+    is_elsewhere = case.generators[balancing].bus != case.reference
     if limits == "no_worse":
         require_power_flow(case)
-    elif not case.has_stored_state and all(bus.band_is_stated for bus in case.buses):
+    elif not (case.has_stored_state or is_elsewhere) and all(bus.band_is_stated for bus in case.buses):
         return case
     try:
         own = own_state(case)
     except NumericalError:
         return case  # an OPF may still have an answer
-    if own.remark:
-        case = replace(case, notes=(*case.notes, own.remark), remarks=(*case.remarks, own.remark))
+    remarks = [own.remark] * bool(own.remark)
+    if is_elsewhere:
+        unit, mw = case.generators[balancing], own.point.pg[balancing] * case.base_mva
+        remarks.append(
+            f"the reference bus {case.reference} has no generator in service, so that of bus {unit.bus} balances the "
+            f"grid: it gives {mw:,.0f} MW, and the file says {unit.pg * case.base_mva:,.0f}"
+        )
+    case = replace(case, notes=(*case.notes, *remarks), remarks=(*case.remarks, *remarks))
     case = with_room_in_assumed_band(case, own.point)
     return no_worse(case, own.point) if limits == "no_worse" else case
 

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from solvers.errors import InputError
+from solvers.files.contingencies.branch_table import read_branch_table
 from solvers.files.contingencies.change_table import read_change_table
 from solvers.files.contingencies.con import read_con
 from solvers.files.contingencies.listing import entries_of
@@ -51,7 +52,8 @@ def _read(path: Path, case: Case, subsystems: list[Path], left_out: set[str]) ->
     elif path.suffix.lower() == ".con" or re.search(r"(?im)^[ \t]*contingency[ \t]+\S", text):
         names = entries_of(path, read_con(path, text, case, subsystems), case, left_out)
     else:
-        names = list(_plain_names(path, text))
+        table = read_branch_table(path, text)
+        names = list(_plain_names(path, text)) if table is None else table
     if not names:
         raise InputError(f"{path}: names no outage")
     return names

@@ -7,7 +7,7 @@ from solvers.dynamics.devices import MODELS
 from solvers.errors import InputError
 from solvers.files.old_formats import as_computed
 from solvers.files.units import assemble
-from solvers.grid.case import Branch, Bus, Case, Curve, Generator, LoadModel
+from solvers.grid.case import Branch, Bus, Case, Curve, Generator, LoadModel, LoadPart, Relay
 from solvers.grid.devices import Device, Equipment
 from solvers.grid.inventory import Inventory, Part
 from solvers.grid.records import FORMAT
@@ -21,6 +21,7 @@ def from_json(text: str) -> Case:
     listed: dict[str, Any] = {name: tuple(items) for name, items in data.get("inventory", {}).items()}
     listed["parts"] = tuple(Part(**part) for part in listed.get("parts", ()))
     data["inventory"] = Inventory(**listed)
+    data["relays"] = tuple(Relay(**relay) for relay in data.get("relays", ()))
     data["branches"] = tuple(Branch(**branch) for branch in data["branches"])
     data["generators"] = tuple(
         Generator(**{**generator, "cost": _curve(generator["cost"]), "unit": _unit(generator["unit"])})
@@ -31,7 +32,10 @@ def from_json(text: str) -> Case:
 
 
 def _bus(data: dict[str, Any]) -> Bus:
-    data["emergency_band"] = tuple(data.get("emergency_band", ())) or None
+    data |= {name: tuple(data.get(name, ())) or None for name in ("emergency_band", "location")}
+    data["load_parts"] = tuple(
+        LoadPart(**part | {"model": _device(part["model"])}) for part in data.get("load_parts", ())
+    )
     return Bus(**{**data, "benefit": _curve(data["benefit"]), "load": _device(data.get("load"))})
 
 

@@ -13,8 +13,9 @@ from solvers.errors import InputError, some
 from solvers.files.text import parse_integer, parse_number, read_text
 
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
-_TEXT_COLUMNS = {"id", "circuit"}
+_TEXT_COLUMNS = {"id", "circuit", "name"}
 _LABELS = {"bus", "from_bus", "to_bus", *_TEXT_COLUMNS}
+_UNIT = re.compile(r"[$€£/]|(?<![a-z])(usd|eur|gbp|[kmg]wh?|mvar?|p\.?u|deg|kv|s)(?![a-z])", re.IGNORECASE)
 _WITH_UNIT = re.compile(r"(.+?)_*(?:[(\[](.*)[)\]]|([$€£].*))")
 
 
@@ -70,7 +71,7 @@ def read_table(
         raise InputError(f"{heading}: a column is named twice")
     width = header.index(named[-1]) + 1
     reader = csv.reader(io.StringIO("\n".join(lines[start + 1 :])), delimiter=separator, skipinitialspace=True)
-    rows, line = [], start + 2
+    rows, line = list[Row](), start + 2
     try:
         for cells in reader:
             cells = [cell.strip() for cell in cells]
@@ -78,8 +79,16 @@ def read_table(
             # A remark may run over several lines, but one that holds a whole row has swallowed it.
             if any(rest.count(separator) >= width - 1 for cell in cells for rest in cell.split("\n")[1:]):
                 raise InputError(f"{place}: a quote is opened and not closed")
+            if not rows and _is_row_of_units(dict(zip(header, cells)), known):
+                for name, unit in zip(header, cells):
+                    _without_unit(
+                        f"{name}({_plain_name(unit).strip('()[]')})" * _says_any(unit), known, units or {}, place
+                    )
+                continue
             if not any(cells) or cells[0].startswith("#"):
                 continue
+            if not header[0] and cells[0].isdecimal():
+                cells[0] = ""  # a data frame's row number
             if len(cells) < width or any(cell for k, cell in enumerate(cells) if k >= width or not header[k]):
                 raise InputError(f"{place}: has {len(cells)} cells, which do not fit the header's {len(named)}")
             rows.append(Row(place, {name: cell for name, cell in zip(header, cells) if cell and name in known}, header))
@@ -92,10 +101,24 @@ def read_table(
 def _find_header(path: Path, lines: list[str], key: str) -> tuple[int, str, list[str]]:
     for number, line in enumerate(lines[:50]):
         for separator in ",;\t|":
-            cells = [re.sub(r"[\s-]+", "_", cell.strip(" \t\"'").lower()) for cell in line.split(separator)]
+            cells = [_plain_name(cell) for cell in line.split(separator)]
             if key in map(_bare, cells) and sum(map(bool, cells)) > 1:
                 return number, separator, cells
     raise InputError(f"{path}: found no header line with a column called {key}")
+
+
+def _plain_name(cell: str) -> str:
+    return re.sub(r"[\s-]+", "_", cell.strip(" \t\"'").lower())
+
+
+def _is_row_of_units(cells: dict[str, str], known: list[str]) -> bool:
+    """It has no number, and a unit of money or power or the like under some column of figures."""
+    figures = [cell for name, cell in cells.items() if name in known and name not in _LABELS]
+    return not any(re.match(r"[-+.,]*\d+([^/]|$)", cell) for cell in cells.values()) and any(map(_UNIT.search, figures))
+
+
+def _says_any(unit: str) -> bool:
+    return bool(unit.strip("-–—#()[] "))
 
 
 def _bare(name: str) -> str:

@@ -42,6 +42,20 @@ class Curve:
 
 
 @dataclass(frozen=True)
+class LoadPart:
+    """A load, or its constant current, that answers voltage and frequency by a model of its own."""
+
+    id: str
+    model: Device
+    p: float = 0.0
+    q: float = 0.0
+    """Its shares of the bus's `pd` and `qd`."""
+    gs: float = 0.0
+    bs: float = 0.0
+    """Its part of the bus's shunt."""
+
+
+@dataclass(frozen=True)
 class Bus:
     number: int
     vm: float = 1.0
@@ -61,11 +75,14 @@ class Bus:
     interruption_cost: float | None = None
     """$/h per unit of load dropped."""
     load: Device | None = added_field(None)
-    """How its load answers voltage and frequency in the dynamics, in place of the case's `loads`."""
+    """How its load, less any `load_parts`, answers in the dynamics, in place of the case's `loads`."""
+    load_parts: tuple[LoadPart, ...] = added_field(())
     band_is_stated: bool = added_field(True, keyed=False)
     """False if the file gives no voltage limits, so that `v_min` and `v_max` are assumed."""
     emergency_band: tuple[float, float] | None = added_field(None, keyed=False)
     """Its lowest and highest voltage after an outage, if they are not the normal ones."""
+    location: tuple[float, float] | None = added_field(None, keyed=False)
+    """Its latitude and longitude in degrees."""
 
     @property
     def emergency_v_min(self) -> float:
@@ -141,6 +158,14 @@ class Generator:
     """How far a dispatch may lie from its own output, either way."""
     available: float | None = added_field(None, keyed=False)
     """What the wind or the sun gives a plant, if its file says that this is more than its output."""
+    step_r: float = added_field(0.0)
+    step_x: float = added_field(0.0)
+    step_tap: float = added_field(1.0)
+    """A step-up transformer that only the dynamics have: its impedance on `mva_base`, and its ratio at the bus."""
+
+    @property
+    def has_step_up(self) -> bool:
+        return bool(self.step_r or self.step_x)
 
     @property
     def can_hold_voltage(self) -> bool:
@@ -150,7 +175,7 @@ class Generator:
 
     def current_limit(self, base_mva: float) -> float:
         """In per unit on the system's base."""
-        own = self.unit.current_limit * self.mva_base / base_mva if self.unit else math.inf
+        own = self.unit.current_limit * self.mva_base / base_mva / self.step_tap if self.unit else math.inf
         return max(own, self.moved_current_limit)
 
     @property
@@ -159,6 +184,19 @@ class Generator:
 
     def __str__(self) -> str:
         return f"generator {self.label}"
+
+
+@dataclass(frozen=True)
+class Relay:
+    model: str
+    bus: int
+    """Where it measures."""
+    unit: str
+    """`pu` if it measures voltage, or `Hz`."""
+    lowest: float
+    highest: float
+    generator: int | None = None
+    """The place of the one that it trips."""
 
 
 @dataclass(frozen=True)
@@ -207,6 +245,7 @@ class Case:
     skips_unknown: bool = added_field(False, keyed=False)
     """Whether the user has agreed to go on without what sssopf does not model."""
     inventory: Inventory = added_field(Inventory(), keyed=False)
+    relays: tuple[Relay, ...] = added_field(())
 
     @cached_property
     def position(self) -> dict[int, int]:

@@ -98,6 +98,8 @@ def _generator_faults(case: Case, generator: Generator) -> Iterator[str]:
         yield f"has Q limits from {generator.q_min * base:g} to {generator.q_max * base:g} Mvar"
     if generator.v_set is not None and not 0 < generator.v_set < math.inf:
         yield f"has a voltage set-point of {generator.v_set}"
+    if not (_finite(generator.step_r, generator.step_x) and 0 < generator.step_tap < math.inf):
+        yield "has a step-up transformer whose impedance or ratio is out of range"
     if not (generator.ramp >= 0 and 0 <= generator.ramp_cost < math.inf):
         yield "has a negative ramp limit or ramp cost"
     if not generator.move >= 0:

@@ -37,6 +37,11 @@ def from_network(meaning: str) -> Any:
     return field(default=0.0, metadata={"unit": "pu", "meaning": meaning, "least": 0})
 
 
+def may_be_zero(declared: Field[Any]) -> bool:
+    rules = declared.metadata
+    return bool(rules.get("least", 0) <= 0 > rules.get("above", -1) and 0 in (rules.get("choices") or [0]))
+
+
 @dataclass(frozen=True)
 class Device:
     """Parameters are per unit on the machine's base, and declared in the order of the DYR record."""

@@ -85,6 +85,7 @@ class Elements:
             tuple(sorted({k for part in parts for k in part.generators})),
             loads=tuple(load for part in parts for load in part.loads),
             shunts=tuple(shunt for part in parts for shunt in part.shunts),
+            load_ids=tuple(load for part in parts for load in part.load_ids),
         )
         return self._with_cut_off(joint, {bus for part in parts if not part.splits for bus in part.dead_buses})
 
@@ -183,7 +184,8 @@ class Elements:
             raise InputError(f"{name} cannot go out alone, since the loads of bus {number} add up to nothing")
         loads = ((place, pd and pd / bus.pd, qd and qd / bus.qd),) * bool(pd or qd)
         shunts = ((place, complex(gs, bs)),) * bool(gs or bs)
-        return Outage(name, (number,) * 2, loads=loads, shunts=shunts) if loads or shunts else None
+        ids = tuple((place, part.id) for part in chosen if kind == "load" and bus.load_parts)
+        return Outage(name, (number,) * 2, loads=loads, shunts=shunts, load_ids=ids) if loads or shunts else None
 
 
 elements_of = lru_cache(maxsize=4)(Elements)

@@ -15,6 +15,10 @@ class Part:
     qd: float = 0.0
     gs: float = 0.0
     bs: float = 0.0
+    area: int = 1
+    zone: int = 1
+    owner: int = 1
+    """With `area` and `zone`, what a DYR file may name a load by."""
 
 
 @dataclass(frozen=True)

@@ -32,6 +32,11 @@ class Excess:
     unit: str
     text: str
 
+    @property
+    def gravity(self) -> float:
+        """For ranking: a rating's share, tenths of a per unit of voltage, or else per unit."""
+        return self.by / (self.bound if self.unit.startswith("MVA") else 0.1 if self.unit == "pu" else 1)
+
 
 @lru_cache(maxsize=64)
 def _column(case: Case, table: str, name: str) -> Floats:
@@ -69,20 +74,28 @@ def exceeded(network: Network, point: Point, tolerance: float = TOLERANCE) -> It
             yield Excess(table, k, limit, float(bound), float(values[k]), beyond[k], unit, text)
 
 
+def worst_first(network: Network, point: Point, tolerance: float = TOLERANCE) -> list[Excess]:
+    return sorted(exceeded(network, point, tolerance), key=lambda each: -each.gravity)
+
+
 def limit_faults(network: Network, point: Point, tolerance: float = TOLERANCE) -> Iterator[str]:
-    """The worst violation of each kind of limit, with how many there are."""
-    found = list(exceeded(network, point, tolerance))
+    return (each.text for each in worst_of_each_kind(network, point, tolerance))
+
+
+def worst_of_each_kind(network: Network, point: Point, tolerance: float = TOLERANCE) -> Iterator[Excess]:
+    """Each says how many more there are."""
+    found = worst_first(network, point, tolerance)
     for unit in dict.fromkeys(each.unit for each in found):
         alike = [each for each in found if each.unit == unit]
         more = f" ({len(alike) - 1} more like it)" if len(alike) > 1 else ""
-        yield max(alike, key=lambda each: each.by).text + more
+        yield replace(alike[0], text=alike[0].text + more)
 
 
 def no_worse(case: Case, own: Point) -> Case:
     """The case with each limit that its own state exceeds moved out to that value."""
     tables: dict[str, Any] = {table: list(getattr(case, table)) for table in ("buses", "branches", "generators")}
     warnings = []
-    for each in exceeded(Network(case), own, tolerance=1e-10):
+    for each in worst_first(Network(case), own, tolerance=1e-10):
         record = tables[each.table][each.place]
         moved: dict[str, Any] = {each.limit: each.value}
         if each.table == "buses" and (band := record.emergency_band):

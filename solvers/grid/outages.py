@@ -27,6 +27,8 @@ class Outage:
     """Buses, each with the shares of its P and Q load that are lost."""
     shunts: tuple[tuple[int, complex], ...] = ()
     """Buses, each with the admittance that is lost."""
+    load_ids: tuple[tuple[int, str], ...] = ()
+    """The bus and id of each load that is lost."""
     elements: str = field(default="", compare=False)
     """The name that it would have without its label."""
 

@@ -14,6 +14,7 @@ from solvers.grid.limits import limit_faults
 from solvers.grid.network import Network
 from solvers.grid.power_flow import power_flow
 from solvers.grid.preconditions import require_dynamics, require_power_flow
+from solvers.grid.relays import acting_relays, relay_warning
 from solvers.security.checker import Checker
 from solvers.security.checks import ranked
 from solvers.security.flows import with_limits
@@ -65,6 +66,7 @@ def analyse(
         checks = (checker.estimated if outages and security.check == "estimate" else checker.whole)(site.x, outages)
         checks = with_limits(case, ranked(checks, after), checker.flows(site.x, outages * security.enforces))
     warnings = [stability.flaw] if stability.flaw else []
+    warnings += relay_warning(acting_relays(case, None, point.vm))
     warnings += alarms(case, security, checks)
     warnings += [growth_warning([Mode(value) for value in criterion.growing])] if criterion.growing else []
     warnings += [*limit_faults(Network(case), point), *site.pencil(case).model.dae.exceeded_limits(site.x)]

@@ -12,10 +12,11 @@ from solvers.errors import NumericalError
 from solvers.evaluator import InProcess
 from solvers.grid.after_outage import AfterOutage
 from solvers.grid.case import Case
-from solvers.grid.limits import limit_faults
+from solvers.grid.limits import Excess, worst_of_each_kind
 from solvers.grid.outages import Outage
 from solvers.grid.pickup import lost_power
 from solvers.grid.point import Point
+from solvers.grid.relays import Acting, acting_relays
 from solvers.optimisation.demands import Finding, Pair
 from solvers.requirements.damped import Damped
 from solvers.requirements.has_modes import HasModes
@@ -49,8 +50,10 @@ class OutageCheck:
     """Of the settled grid, if it was asked for and has one."""
     lost_load_mw: float = 0.0
     lost_generation_mw: float = 0.0
-    overloads: tuple[str, ...] = ()
-    """Ratings, voltages and outputs that are beyond their limits. They give no `reason` of their own."""
+    beyond: tuple[Excess, ...] = ()
+    """The worst rating, voltage and output beyond its limit, gravest first. They give no `reason` of their own."""
+    relays: tuple[Acting, ...] = ()
+    """Those that would act in either state, worst first."""
     breaches: dict[Within, float] = field(default_factory=dict)
     """In a check of the limits alone, those that are enforced and broken: worst first, each with its value."""
     checked: str = "whole"
@@ -64,6 +67,10 @@ class OutageCheck:
     @property
     def secure(self) -> bool:
         return not self.reason
+
+    @property
+    def overloads(self) -> tuple[str, ...]:
+        return tuple(each.text for each in self.beyond)
 
     @property
     def is_in_doubt(self) -> bool:
@@ -134,10 +141,14 @@ def check_states(case: Case, strike: Strike, judge: Callable[[Struck, Site], Out
             check = OutageCheck(strike.outage, reason, advice=edge.advice, findings=findings)
         checks.append(replace(check, state=condition.name))
     generation, load = lost_power(strike.outage, Point.from_vector(case, strike.x))
+    frequency = reached[Settled.name].frequency if Settled.name in reached else None
+    states = reached.values() if case.relays else ()
+    acting = {found for state in states for found in acting_relays(case, strike.outage, state.point.vm, frequency)}
     return replace(
         _worst(checks),
-        overloads=_overloads(case, strike, reached.get(Flow.name)),
-        frequency_hz=reached[Settled.name].frequency if Settled.name in reached else None,
+        relays=tuple(sorted(acting, reverse=True)),
+        beyond=_beyond(case, strike, reached.get(Flow.name)),
+        frequency_hz=frequency,
         lost_generation_mw=generation * case.base_mva,
         lost_load_mw=load * case.base_mva,
     )
@@ -157,16 +168,16 @@ def _worst(checks: list[OutageCheck]) -> OutageCheck:
     )
 
 
-def _overloads(case: Case, strike: Strike, after: AfterOutage | None) -> tuple[str, ...]:
+def _beyond(case: Case, strike: Strike, after: AfterOutage | None) -> tuple[Excess, ...]:
     """They are judged in the flow state, whichever the modes are."""
     try:
         if Flow not in STATES[strike.state]:
             after = Flow(strike.outage).reach(case, strike.x)[1]
     except NumericalError:
-        return ("it has no power flow",)
+        return (Excess("", 0, "", 0.0, math.inf, math.inf, "", "it has no power flow"),)
     if not after:
         return ()
-    return tuple(fault for fault in limit_faults(after.network, after.point, TOLERANCE) if " Mvar, " not in fault)
+    return tuple(each for each in worst_of_each_kind(after.network, after.point, TOLERANCE) if each.unit != "Mvar")
 
 
 def ranked(checks: Sequence[OutageCheck], criterion: Criterion) -> list[OutageCheck]:

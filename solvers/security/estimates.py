@@ -165,6 +165,7 @@ def _moved(case: Case, site: Site, basis: Basis, criterion: Criterion) -> tuple[
     risks = [excess + drift + shift / 4 + LEAST_DOUBT, 2 * drift * (values.imag > SLOW) - basis.gap]
 
     change = np.linalg.norm(after.times(probes) - answers, axis=1) / (np.linalg.norm(answers, axis=1) + 1)
+    change[_owners(after.dae) < 0] = 0
     moved = np.argsort(-change, kind="stable")[: np.count_nonzero(change > UNMOVED)]
     if len(units := np.array(list(dict.fromkeys(_owners(after.dae)[moved]))[:LOCAL_UNITS])):
         local = after.modes_of(units)

@@ -9,12 +9,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from solvers.grid.case import Case
-from solvers.grid.network import Network
-from solvers.grid.point import Point
 from solvers.stability.discs import arnoldi_step
 from solvers.stability.eigen import Eigenpairs
 from solvers.stability.pencil import Site
 from solvers.stability.sensitivity import gradients
+from solvers.stability.subspaces import ROUNDING
 from solvers.support.arrays import Complexes, Floats, Sparse
 
 BEYOND = "it lies beyond the singularity of the network equations, where any lag in the loads gives a fast growing mode"
@@ -32,16 +31,20 @@ class Impasse:
 
 def _load_part(case: Case, site: Site) -> Floats | None:
     """What the loads' own model adds to J's nonzeros, over that of impedances."""
-    if case.loads.impedance == 1:
+    model, size = site.model(case), len(case.buses)
+    if case.loads.impedance == 1 and not model.dae.modelled_loads:
         return None
-    model, network, point = site.pencil(case).model, Network(case, site.outage), Point.from_vector(case, site.x)
-    netted = np.array([generator.unit is None for generator in case.generators])
-    pd, qd = network.served * [point.pd, point.qd] * [bus.load is None for bus in case.buses]
-    drawn = np.r_[pd - network.at_buses(point.pg * netted), qd - network.at_buses(point.qg * netted)]
-    vm = model.dae.voltages(site.x)
-    slopes = drawn * np.tile((2 * case.loads.power + case.loads.current * vm / point.vm) / vm, 2)
-    rows = model.size - 2 * network.size + np.arange(2 * network.size)
-    return np.asarray(np.bincount(model.slots(rows, np.tile(rows[network.size :], 2)), slopes, len(model.rows)), float)
+    slopes = np.zeros(model.dae.size)
+    for group in site.pencil(case).groups[len(model.dae.units) : -1]:
+        np.add.at(slopes, group.variables[:, :2].ravel(), group.evaluate(group.element.stiffness, site.x))
+    dead = list(site.outage.dead_buses if site.outage else ())
+    slopes[model.dae.theta[dead]] = slopes[model.dae.v[dead]] = 0
+    if abs(slopes).max() < ROUNDING:
+        return None
+    rows = model.size - 2 * size + np.arange(2 * size)
+    return np.asarray(
+        np.bincount(model.slots(rows, np.tile(rows[size:], 2)), slopes[-2 * size :], len(model.rows)), float
+    )
 
 
 def has_crossed(case: Case, site: Site) -> bool:

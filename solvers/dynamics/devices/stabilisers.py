@@ -6,13 +6,10 @@ from typing import Any
 
 import casadi as ca
 
-from solvers.dynamics.blocks import Blocks, Limits, is_zero
+from solvers.dynamics.blocks import DERIVATIVE_SECONDS, Blocks, Limits, is_zero
 from solvers.dynamics.device import Signals, Stabiliser
 from solvers.grid.devices import parameter, positive, seconds, switch
 from solvers.support.arrays import Expr
-
-# Bus frequency and the rate of voltage are derivatives, which a filter this fast stands in for.
-DERIVATIVE_SECONDS = 0.02
 
 
 def _input_code() -> Any:
@@ -29,9 +26,7 @@ def _input(blocks: Blocks, name: str, code: float, machine: Signals, mechanical_
     """The input that a PSS/E code selects. Code 0 is no input."""
     terminal = machine.terminal
     if code == 2:
-        angle = blocks.variable(name, terminal.theta0, "angle")
-        blocks.evolve(angle, DERIVATIVE_SECONDS, terminal.theta - angle)
-        return (terminal.theta - angle) / (DERIVATIVE_SECONDS * terminal.omega)
+        return blocks.frequency(name, terminal.theta, terminal.omega)
     if code == 6:
         return blocks.rate(name, terminal.v, 1.0, DERIVATIVE_SECONDS)
     return {0: 0.0, 1: machine.speed, 3: machine.power, 4: mechanical_power - machine.power, 5: terminal.v}[int(code)]
@@ -169,7 +164,21 @@ class ST2CUT(Stabiliser):
         for k, times in enumerate([(self.T5, self.T6), (self.T7, self.T8), (self.T9, self.T10)]):
             signal = blocks.lead_lag(f"lag{k + 1}", signal, *times)
         signal = blocks.clamp("VS", signal, self.LSMIN, self.LSMAX)
-        return _cut_off(signal, blocks.change(machine.terminal.v), self.VCL, self.VCU)
+        return _cut_off(signal, self.supervised(blocks, machine.terminal.v), self.VCL, self.VCU)
+
+    def supervised(self, blocks: Blocks, voltage: Expr) -> Expr:
+        return blocks.change(voltage)
+
+
+@dataclass(frozen=True)
+class IEE2ST(ST2CUT):
+    """The IEEE dual-input stabiliser of 1981: ST2CUT, cut off by the voltage itself and not by its change."""
+
+    VCU: float = parameter("pu", "voltage above which it is cut off")
+    VCL: float = parameter("pu", "voltage below which it is cut off")
+
+    def supervised(self, blocks: Blocks, voltage: Expr) -> Expr:
+        return voltage
 
 
 @dataclass(frozen=True)

@@ -197,6 +197,37 @@ class ESST4B(Exciter):
 
 
 @dataclass(frozen=True)
+class ST5B(Exciter):
+    """The IEEE 421.5 type ST5B exciter. Its last eight values shape the channels of limiters, which are idle."""
+
+    TR: float = seconds("transducer time constant")
+    TC1: float = seconds("first lead time constant")
+    TB1: float = seconds("first lag time constant")
+    TC2: float = seconds("second lead time constant")
+    TB2: float = seconds("second lag time constant")
+    KR: float = positive("pu", "regulator gain")
+    VRMAX: float = parameter("pu", "regulator ceiling")
+    VRMIN: float = parameter("pu", "regulator floor")
+    T1: float = seconds("bridge time constant")
+    KC: float = parameter("pu", "rectifier loading factor")
+    TUC1: float = seconds("unused: first lead of the under-excitation channel")
+    TUB1: float = seconds("unused: its first lag")
+    TUC2: float = seconds("unused: its second lead")
+    TUB2: float = seconds("unused: its second lag")
+    TOC1: float = seconds("unused: first lead of the over-excitation channel")
+    TOB1: float = seconds("unused: its first lag")
+    TOC2: float = seconds("unused: its second lead")
+    TOB2: float = seconds("unused: its second lag")
+
+    def field_voltage(self, blocks: Blocks, machine: Signals, stabiliser: Expr) -> Expr:
+        v, drop, limits = machine.terminal.v, self.KC * machine.field_current, (self.VRMIN, self.VRMAX)
+        error = voltage_error(blocks, machine, self.TR, (machine.efd0 + blocks.at_rest(drop)) / self.KR) + stabiliser
+        shaped = blocks.lead_lag("VB", self.KR * error, self.TC1, self.TB1, limits)
+        regulator = blocks.lead_lag("VR", shaped, self.TC2, self.TB2, limits)
+        return blocks.lag("Efd", regulator - drop, self.T1, (v * self.VRMIN, v * self.VRMAX))
+
+
+@dataclass(frozen=True)
 class EXPIC1(RotatingExciter):
     """A PI regulator on a compound source. It feeds the field directly if TE = 0, and else through a DC machine."""
 

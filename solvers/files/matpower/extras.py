@@ -4,14 +4,26 @@ from collections import Counter
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
+from solvers.dynamics.devices.loads import CONSTANT_CURRENT
 from solvers.errors import InputError
+from solvers.files.load_models import with_load_parts
 from solvers.files.matpower.script import Script
 from solvers.files.omissions import Findings
-from solvers.files.rows import joined
+from solvers.files.rows import in_mw, joined
 from solvers.grid.case import Case
+from solvers.grid.devices import Device
+from solvers.grid.inventory import Part
 
 _TEXTS = {"generators": ("id", "stands_for"), "branches": ("circuit", "transformer", "line")}
-_NUMBERS = {"generators": ("source_r", "source_x", "q_per_p"), "branches": ("rated_by_current",)}
+_NUMBERS = {
+    "generators": ("source_r", "source_x", "q_per_p", "step_r", "step_x", "step_tap"),
+    "branches": ("rated_by_current",),
+}
+_DEFAULTS = {"step_tap": 1, "q_per_p": None}
+_CURRENTS = "sssopf.constant_current"
+"""A row for each bus that has such load: its number, MW and Mvar."""
 
 
 def extra_lines(case: Case) -> list[str]:
@@ -27,11 +39,17 @@ def extra_lines(case: Case) -> list[str]:
             if name in _TEXTS[table] and any(values) and values != numbered.get(name):
                 quoted = ("'" + value.replace("'", "''") + "'" for value in values)
                 lines.append(f"mpc.sssopf.{name} = {{{joined(quoted, '; ')}}};")
-            elif name in _NUMBERS[table] and any(values):
+            elif name in _NUMBERS[table] and any(value not in (0, _DEFAULTS.get(name)) for value in values):
                 lines.append(
                     f"mpc.sssopf.{name} = [{joined(('NaN' if v is None else float(v) for v in values), '; ')}];"
                 )
-    return lines
+    currents = [
+        joined([bus.number, *in_mw(case, part.p * bus.pd, part.q * bus.qd)], " ")
+        for bus in case.buses
+        for part in bus.load_parts
+        if part.model == CONSTANT_CURRENT
+    ]
+    return lines + [f"mpc.{_CURRENTS} = [{'; '.join(currents)}];"] * bool(currents)
 
 
 def _numbered(places: list[object]) -> list[str]:
@@ -64,7 +82,17 @@ def with_extras(case: Case, script: Script, findings: Findings) -> Case:
         if generator.stands_for and "sssopf.stands_for" in script.literals:
             findings.note(f"some generators stand for {generator.stands_for}s", generator.label)
     changed["generators"] = tuple(replace(g, v_set=None) if g.stands_for else g for g in changed["generators"])
-    return replace(case, **changed)
+    return with_load_parts(replace(case, **changed), _currents(script, case.base_mva), findings)
+
+
+def _currents(script: Script, base: float) -> list[tuple[Part, Device]]:
+    if (table := script.tables.get(_CURRENTS)) is None:
+        return []
+    if table.shape[1] != 3 or not np.isfinite(table).all():
+        raise InputError(
+            f"{script.path}, line {script.literals[_CURRENTS][0]}: mpc.{_CURRENTS} needs a bus, MW and Mvar"
+        )
+    return [(Part("load", int(bus), "1", mw / base, mvar / base), CONSTANT_CURRENT) for bus, mw, mvar in table.tolist()]
 
 
 def _column(script: Script, name: str, values: list[Any], count: int) -> list[Any]:

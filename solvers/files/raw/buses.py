@@ -4,12 +4,16 @@ import math
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import Any
 
+from solvers.dynamics.devices.loads import CONSTANT_CURRENT
 from solvers.files.assembly import ISOLATED, guessed_voltage
 from solvers.files.omissions import Findings
 from solvers.files.raw.fields import Record
 from solvers.files.raw.sections import RawFile
+from solvers.files.text import is_number, parse_number
 from solvers.grid.case import Bus
+from solvers.grid.devices import Device
 from solvers.grid.inventory import Part
 
 LOAD_BUS, GENERATOR_BUS, SWING_BUS, ISOLATED_BUS = 1, 2, 3, 4
@@ -63,7 +67,7 @@ def read_buses(raw: RawFile, buses: Buses, findings: Findings) -> list[Bus]:
         if record.get("DGENM") and (record["DGENP"] or record["DGENQ"]):
             findings.note("distributed generation was taken off its load", number)
         if record["IP"] or record["IQ"]:
-            findings.note("constant-current loads became constant power at the file's voltage", number)
+            findings.note("constant-current loads draw the power of the file's voltage in a power flow", number)
         if admittance := complex(record["YP"], record["YQ"]):
             shunt[number] += admittance
             findings.note("constant-admittance loads became shunts", number)
@@ -75,10 +79,16 @@ def read_buses(raw: RawFile, buses: Buses, findings: Findings) -> list[Bus]:
 
 
 def read_parts(raw: RawFile, buses: Buses) -> Iterator[Part]:
+    def group(record: Record, name: str) -> int:
+        stated = str(record.get(name, ""))
+        return int(stated) if stated.isdecimal() and len(stated) < 10 else buses.records[record["I"]].get(name, 1)
+
     def part(kind: str, record: Record, load: complex, shunt: complex) -> Part:
         share = bool(record.get("STATUS", record.get("STAT", 1))) / raw.base_mva
-        figures = (share * value for value in (load.real, load.imag, shunt.real, shunt.imag))
-        return Part(kind, record["I"], record.get("ID") or "1", *figures)
+        load, shunt = share * load, share * shunt
+        found = Part(kind, record["I"], record.get("ID") or "1", load.real, load.imag, shunt.real, shunt.imag)
+        groups: dict[str, Any] = {name.lower(): group(record, name) for name in ("AREA", "ZONE", "OWNER")}
+        return replace(found, **groups) if kind == "load" else found
 
     for record in buses.records.values():
         if load := complex(record.get("PL", 0), record.get("QL", 0)):
@@ -93,10 +103,18 @@ def read_parts(raw: RawFile, buses: Buses) -> Iterator[Part]:
         yield part("swshunt", record, 0j, 1j * record["BINIT"])
 
 
+def constant_currents(raw: RawFile, buses: Buses) -> list[tuple[Part, Device]]:
+    currents = [(r, _current(r, buses) / raw.base_mva) for r in raw.records["LOAD"] if r["STATUS"]]
+    return [(Part("load", r["I"], r["ID"] or "1", s.real, s.imag), CONSTANT_CURRENT) for r, s in currents if s]
+
+
+def _current(load: Record, buses: Buses) -> complex:
+    return complex(complex(load["IP"], load["IQ"]) * buses.records[load["I"]]["VM"])
+
+
 def _drawn(load: Record, buses: Buses) -> complex:
     generation = complex(load["DGENP"], load["DGENQ"]) if load.get("DGENM") else 0
-    current = complex(load["IP"], load["IQ"]) * buses.records[load["I"]]["VM"]
-    return complex(load["PL"], load["QL"]) - generation + complex(current)
+    return complex(load["PL"], load["QL"]) - generation + _current(load, buses)
 
 
 def _bus(record: Record, load: complex, shunt: complex) -> Bus:
@@ -122,6 +140,16 @@ def _bus(record: Record, load: complex, shunt: complex) -> Bus:
         return bus
     band = bus.v_min if record["EVLO"] is None else record["EVLO"], record["EVHI"] or bus.v_max
     return bus if band == (bus.v_min, bus.v_max) else replace(bus, emergency_band=band)
+
+
+def with_locations(buses: list[Bus], substations: list[Record]) -> list[Bus]:
+    """PSS/E writes two zeros for a substation that has none."""
+    found: dict[int, tuple[float, float]] = {}
+    for record in substations:
+        given = record["LATI"], record["LONG"]
+        if all(map(is_number, given)) and any(location := tuple(parse_number(each, record.place) for each in given)):
+            found |= {part["I"]: (location[0], location[1]) for part in record.parts if "I" in part}
+    return [replace(bus, location=found[bus.number]) if bus.number in found else bus for bus in buses]
 
 
 def divided_buses(substation: Record) -> list[int]:

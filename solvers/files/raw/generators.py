@@ -70,7 +70,10 @@ def _with_findings(generator: Generator, record: Record, buses: Buses, findings:
         else:
             findings.note("generators whose regulated bus does not exist hold their own", bus)
     if record["RT"] or record["XT"]:
-        findings.unmodelled("step-up transformers within generator records", bus)
+        if record["GTAP"] < 0:
+            raise record.error(f"the step-up transformer's ratio GTAP is {record['GTAP']:g}")
+        generator = replace(generator, step_r=record["RT"], step_x=record["XT"], step_tap=record["GTAP"] or 1.0)
+        findings.note("step-up transformers in generator records act in the dynamics: P, Q and V are the bus's", bus)
     if generator.p_min < 0 == generator.p_max:
         findings.note(FREE_POWER_FACTOR, bus)
     if record["WMOD"] > FIXED_POWER_FACTOR:

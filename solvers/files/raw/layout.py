@@ -7,7 +7,7 @@ the places in revisions before 31 follow MATPOWER's reader.
 
 from solvers.files.raw.fields import Shape, shape
 
-REVISIONS = (23, 29, 30, 31, 32, 33, 34, 35)
+REVISIONS = range(23, 36)
 
 _LATE = ("IMPEDANCE CORRECTION", "MULTI-TERMINAL DC", "MULTI-SECTION LINE", "ZONE", "INTER-AREA TRANSFER", "OWNER")
 _OLD = ("BRANCH", "TRANSFORMER ADJUSTMENT", "AREA", "TWO-TERMINAL DC", "SWITCHED SHUNT", *_LATE, "FACTS DEVICE")
@@ -17,6 +17,7 @@ _LAST = ("FACTS DEVICE", "SWITCHED SHUNT", "GNE", "INDUCTION MACHINE", "SUBSTATI
 _SECTIONS = {
     23: ("BUS", "GENERATOR", *_OLD),
     24: ("BUS", "LOAD", "GENERATOR", *_OLD),
+    28: ("BUS", "LOAD", "GENERATOR", "BRANCH", "TRANSFORMER", *_OLD[2:]),
     29: ("BUS", "LOAD", "GENERATOR", "BRANCH", *_MIDDLE, "SWITCHED SHUNT", *_LATE, "FACTS DEVICE"),
     31: (*_FIRST, *_MIDDLE, *_LATE, *_LAST),
     34: (*_FIRST, "SYSTEM SWITCHING DEVICE", *_MIDDLE, *_LATE, *_LAST),
@@ -28,7 +29,7 @@ _LINE = "I:bus J:bus CKT:id=1 R=0 X B=0"
 _ENDS = "GI=0 BI=0 GJ=0 BJ=0 ST:code=1 +10"
 _UNIT = "I:bus ID:id=? PG=0 QG=0 QT=9999 QB=-9999 VS=1 IREG:bus=0"
 _MACHINE = "MBASE=? ZR=0 ZX=1 RT=0 XT=0 GTAP=1 STAT:code=1 RMPCT=100 PT=9999 PB=-9999"
-_LOAD = "I:bus ID:id=1 STATUS:code=1 +2 PL=0 QL=0 IP=0 IQ=0 YP=0 YQ=0 +3"
+_LOAD = "I:bus ID:id=1 STATUS:code=1 AREA:text='' ZONE:text='' PL=0 QL=0 IP=0 IQ=0 YP=0 YQ=0 OWNER:text='' +2"
 _WINDING = f"WINDV=? NOMV=0 ANG=0 {_RATES}"
 _BRIDGES = "I:bus N:whole ANMX ANMN RC XC EBAS TR=1 TAP=1 +3"
 _SHUNT_STEPS = "RMIDNT:name='' BINIT=0"
@@ -50,17 +51,17 @@ _ROWS = {
     },
     "BRANCH": {
         23: f"{_LINE} {_RATES} RATIO=0 ANGLE=0 {_ENDS}",
-        29: f"{_LINE} {_RATES} {_ENDS}",
+        28: f"{_LINE} {_RATES} {_ENDS}",
         34: f"{_LINE} NAME:name='' {_RATES} +9 {_ENDS}",
     },
     "SYSTEM SWITCHING DEVICE": {34: f"I:bus J:bus CKT:id=1 X=0.0001 {_RATES} +9 STAT:code=1 +4"},
     "TRANSFORMER ADJUSTMENT": {23: "I:bus J:bus CKT:id=1 ICONT:bus=0 +5 TAB:whole=0 CNTRL:code=1 +2"},
     "TRANSFORMER": {
-        29: "I:bus J:bus K:bus=0 CKT:id=1 CW:code=1 CZ:code=1 CM:code=1 MAG1=0 MAG2=0 +2 STAT:code=1 +9 ZCOD:code=0"
+        28: "I:bus J:bus K:bus=0 CKT:id=1 CW:code=1 CZ:code=1 CM:code=1 MAG1=0 MAG2=0 +2 STAT:code=1 +9 ZCOD:code=0"
     },
-    "IMPEDANCES": {29: "R12=0 X12 SBASE12=? R23=0 X23=? SBASE23=? R31=0 X31=? SBASE31=? VMSTAR=1 ANSTAR=0"},
+    "IMPEDANCES": {28: "R12=0 X12 SBASE12=? R23=0 X23=? SBASE23=? R31=0 X31=? SBASE31=? VMSTAR=1 ANSTAR=0"},
     "WINDING": {
-        29: f"{_WINDING} COD:code=0 CONT:bus=0 +5 TAB:whole=0 +3",
+        28: f"{_WINDING} COD:code=0 CONT:bus=0 +5 TAB:whole=0 +3",
         34: f"{_WINDING} +9 COD:code=0 CONT:bus=0 +5 TAB:whole=0 +4",
         35: f"{_WINDING} +9 COD:code=0 CONT:bus=0 +6 TAB:whole=0 +3",
     },
@@ -97,7 +98,7 @@ _ROWS = {
         31: "I:bus ID:id=1 STAT:code=1 SCODE:code=1 DCODE:code=2 +5 MBASE=? RATEKV=0 PCODE:code=1 PSET +5 "
         "RA=0 XA=0 XM=2.5 R1=999 X1=999 R2=999 X2=999 X3=0 +7"
     },
-    "SUBSTATION": {31: "IS:whole +4"},
+    "SUBSTATION": {31: "IS:whole +1 LATI:text='' LONG:text='' +1"},
     "NODE": {31: "NI:whole +1 I:bus STATUS:code=1 +2"},
     "NODE SWITCH": {31: "NI:whole NJ:whole +3 STATUS:code=1 +5"},
     "TERMINAL": {31: "I:bus NI:whole +4"},

@@ -5,10 +5,19 @@ from functools import partial
 from pathlib import Path
 
 from solvers.files.assembly import main_island, with_circuits
+from solvers.files.load_models import with_load_parts
 from solvers.files.omissions import Findings, Omissions
 from solvers.files.raw import converters, layout
 from solvers.files.raw.branches import Branches
-from solvers.files.raw.buses import SWING_BUS, Buses, divided_buses, read_buses, read_parts
+from solvers.files.raw.buses import (
+    SWING_BUS,
+    Buses,
+    constant_currents,
+    divided_buses,
+    read_buses,
+    read_parts,
+    with_locations,
+)
 from solvers.files.raw.fields import Record
 from solvers.files.raw.generators import read_generators, settle_load_buses
 from solvers.files.raw.induction import ASSUMED_POWER_FACTOR, has_circuit, induction_machine
@@ -22,7 +31,7 @@ from solvers.grid.inventory import Inventory
 def read_raw(path: Path, text: str, omissions: Omissions) -> Case:
     raw, findings = parse_raw(path, text, omissions), Findings(path, omissions)
     buses = Buses(raw.records["BUS"], findings)
-    places = read_buses(raw, buses, findings)
+    places = with_locations(read_buses(raw, buses, findings), raw.records["SUBSTATION"])
     check_size(len(places), str(path))
     generators = read_generators(raw, buses, findings)
     reader = Branches(raw, buses, findings)
@@ -50,6 +59,7 @@ def read_raw(path: Path, text: str, omissions: Omissions) -> Case:
     case = _with_equipment(
         case, raw, [pair for pair in zip(injections, stored) if pair[0].bus in case.position], findings
     )
+    case = with_load_parts(case, constant_currents(raw, buses), findings)
     for device in raw.records["GNE"]:
         findings.unmodelled("GNE devices", f"line {device.line.number}")
     for bus in (bus for substation in raw.records["SUBSTATION"] for bus in divided_buses(substation)):

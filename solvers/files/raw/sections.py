@@ -13,8 +13,9 @@ from solvers.files.raw.fields import Line, Record, is_quoted, lines_of
 from solvers.files.text import is_number, parse_number
 from solvers.grid.checks import MAX_BUSES
 
-_KNOWN = "sssopf reads revisions 23 and 29 to 35"
-_LIKELIEST_FIRST = (33, 30, 29, 31, 23, 34, 35, 26)
+_LIKELIEST_FIRST = (33, 30, 29, 31, 23, 34, 35, 26, 28)
+_EITHER_SHAPE = 27
+"""Programs differ on whether its transformers are branches, as in 26, or have a section, as in 28."""
 _OWNERS_END = 20
 """The number of fields that a transformer's first line has up to its last owner."""
 
@@ -42,37 +43,39 @@ def parse_raw(path: Path, text: str, omissions: Omissions) -> RawFile:
     if not header["SBASE"] > 0:
         raise header.error(f"the MVA base is {header['SBASE']:g}")
     if not header["REV"]:
-        reader = _best_fitting(path, text, header)
+        hinted = [int(found) for found in re.findall(r"PSS\S*E[- ](\d\d)", header.line.text)]
+        revisions = [*(each for each in hinted if each in layout.REVISIONS), *_LIKELIEST_FIRST]
+        reader = _best_fitting(path, text, revisions, "no revision")
         omissions.notes.append(f"{path.name} states no revision, and its records have the shape of {reader.revision}")
+    elif header["REV"] == _EITHER_SHAPE:
+        reader = _best_fitting(path, text, [26, 28], f"revision {_EITHER_SHAPE}")
     elif header["REV"] in layout.REVISIONS:
         reader = _Reader(path, text, header["REV"])
         reader.read()
     else:
-        raise header.error(f"this is RAW revision {header['REV']}, and {_KNOWN}; save the case as one of them")
+        raise header.error(
+            f"this is RAW revision {header['REV']}, and sssopf reads 23 to 35; save the case as one of them"
+        )
     omissions.remarks += reader.remarks
     by_current = [is_number(header[n]) and parse_number(header[n], header.place) > 0 for n in ("XFRRAT", "NXFRAT")]
     return RawFile(reader.revision, header["SBASE"], header["BASFRQ"], reader.records, *by_current)
 
 
-def _best_fitting(path: Path, text: str, header: Record) -> "_Reader":
-    hinted = [int(found) for found in re.findall(r"PSS\S*E[- ](\d\d)", header.line.text)]
+def _best_fitting(path: Path, text: str, revisions: list[int], stated: str) -> "_Reader":
     fitting, failures = [], []
-    for revision in dict.fromkeys([*(r for r in hinted if r in layout.REVISIONS), *_LIKELIEST_FIRST]):
+    for revision in dict.fromkeys(revisions):
         reader = _Reader(path, text, revision, guessed=True)
         try:
             reader.read()
         except InputError as error:
-            failures.append((reader.last.number, f"{error} (the file states no revision, and is most like {revision})"))
+            failures.append((reader.last.number, f"{error} (the file states {stated}, and is most like {revision})"))
             continue
         fitting.append(reader)
         if not reader.oddities:
             break
     if not fitting:
         raise InputError(max(failures, key=lambda failure: failure[0])[1])
-    best = min(fitting, key=lambda reader: reader.oddities)
-    if best.revision not in layout.REVISIONS:
-        raise header.error(f"the records have the shape of RAW revisions 24 to 28, and {_KNOWN}")
-    return best
+    return min(fitting, key=lambda reader: reader.oddities)
 
 
 class _Reader:
@@ -165,8 +168,9 @@ class _Reader:
 
     def _read(self, kind: str, line: Line) -> Record:
         shape = self.shapes[kind]
-        if kind == "SWITCHED SHUNT" and self.revision == 31 and any(map(is_quoted, line.fields[8:9])):
-            shape = layout.shapes(32)[kind]  # programs differ on when the status came in
+        place = {28: 5, 31: 8}.get(self.revision)
+        if kind == "SWITCHED SHUNT" and place and any(map(is_quoted, line.fields[place : place + 1])):
+            shape = layout.shapes(self.revision + 1)[kind]  # programs differ on when the name and the status came in
         if self.guessed:
             self.oddities += shape.oddities(line)
         return shape.read(self.path, line)

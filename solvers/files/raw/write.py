@@ -6,12 +6,17 @@ from collections import defaultdict
 from collections.abc import Iterator
 from itertools import pairwise
 
+import numpy as np
+
+from solvers.dynamics.devices.loads import CONSTANT_CURRENT
+from solvers.files.assembly import free_id
 from solvers.files.raw import layout
 from solvers.files.raw.branches import OPEN_WINDING
 from solvers.files.raw.buses import GENERATOR_BUS, ISOLATED_BUS, LOAD_BUS, SWING_BUS
 from solvers.files.raw.generators import FIXED_POWER_FACTOR, STANDS_FOR
 from solvers.files.rows import Cells, in_mw, joined, stated_ratings
 from solvers.grid.case import Branch, Bus, Case, Generator
+from solvers.grid.inventory import Part
 
 
 def raw_text(case: Case, title: str) -> str:
@@ -31,15 +36,15 @@ def raw_text(case: Case, title: str) -> str:
     for name, arms in windings.items():
         sections["TRANSFORMER"] += _three_windings(case, name, arms)
     sections["MULTI-SECTION LINE"] = [*_multi_section_lines(case)]
-    stars = case.stars
+    stars, listed = case.stars, defaultdict(list)
+    for part in (part for part in case.inventory.parts if part.kind == "load"):
+        listed[part.bus].append(part)
     types = {generator.bus: GENERATOR_BUS for generator in case.generators if generator.in_service or generator.v_set}
     types[case.reference] = SWING_BUS
     for bus in (bus for bus in case.buses if bus.number not in stars):
         sections["BUS"].append(_bus(bus, types.get(bus.number, LOAD_BUS)))
-        if bus.pd or bus.qd:
-            load = in_mw(case, bus.pd, bus.qd)
-            sections["LOAD"].append([bus.number, "'1'", 1, bus.area, bus.zone, *load, 0, 0, 0, 0, 1, 1])
-        if shunt := shunts[bus.number] * case.base_mva:
+        sections["LOAD"] += _loads(case, bus, listed[bus.number])
+        if shunt := (shunts[bus.number] - sum(complex(p.gs, p.bs) for p in bus.load_parts)) * case.base_mva:
             sections["FIXED SHUNT"].append([bus.number, "'1'", 1, shunt.real, shunt.imag])
     # Isolated buses that a transformer's name holds, or that keep the star points' numbers as they are.
     named = {number for name in windings for number in _ends(name)} | ({min(stars) - 1} if stars else set())
@@ -93,11 +98,27 @@ def _bus(bus: Bus, kind: int) -> Cells:
     return [bus.number, name, bus.base_kv or 1.0, kind, bus.area, bus.zone, 1, bus.vm, math.degrees(bus.va), *band]
 
 
+def _loads(case: Case, bus: Bus, listed: list[Part]) -> Iterator[Cells]:
+    """Parts that follow a model keep what a DYR file knows them by. The rest is summed, as one that follows none."""
+    known, parts = {each.id: each for each in listed}, bus.load_parts
+    p, q = (round(1 - sum(getattr(part, name) for part in parts), 14) for name in "pq")
+    modelled = {part.id for part in parts if part.model != CONSTANT_CURRENT}
+    plain = next((each for each in known if each not in modelled), free_id(modelled))
+    figures = defaultdict(lambda: np.zeros(6), {plain: np.array([p * bus.pd, q * bus.qd, 0, 0, 0, 0])})
+    for part in parts:
+        power = np.array([part.p * bus.pd, part.q * bus.qd])
+        figures[part.id] += [*power, 0, 0, part.gs, part.bs] if part.id in modelled else [0, 0, *power / bus.vm, 0, 0]
+    for name, values in figures.items():
+        load = known.get(name, Part("load", bus.number, name, area=bus.area, zone=bus.zone))
+        if values.any():
+            yield [bus.number, f"'{name}'", 1, load.area, load.zone, *in_mw(case, *values.tolist()), load.owner, 1]
+
+
 def _generator(case: Case, g: Generator) -> Cells:
     setting = [*in_mw(case, g.pg, g.qg, g.q_max, g.q_min), g.v_set or case.buses[case.position[g.bus]].vm, 0]
     source_x = g.source_x if case.has_stored_state else g.source_x or 1.0
-    machine = [g.mva_base, g.source_r, source_x, 0, 0, 1, int(g.in_service), 100, *in_mw(case, g.p_max, g.p_min)]
-    cells: Cells = [g.bus, f"'{g.id}'", *setting, *machine, 1, 1]
+    machine = [g.mva_base, g.source_r, source_x, g.step_r, g.step_x, g.step_tap, int(g.in_service), 100]
+    cells: Cells = [g.bus, f"'{g.id}'", *setting, *machine, *in_mw(case, g.p_max, g.p_min), 1, 1]
     if g.q_per_p is not None:
         cells += [0, 1, 0, 1, 0, 1, FIXED_POWER_FACTOR, math.copysign(math.cos(math.atan(g.q_per_p)), g.q_per_p)]
     if STANDS_FOR.fullmatch(mark := f"/ sssopf: stands for a {g.stands_for}"):

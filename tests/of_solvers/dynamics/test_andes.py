@@ -125,6 +125,16 @@ def test_andes_holds_a_compound_source_constant(tmp_path, monkeypatch, model, va
     assert disagreement(spectrum(kundur(dyr)), andes_spectrum(KUNDUR_RAW, dyr)) < 1e-4
 
 
+def test_iee2st_is_st2cut_within_its_voltage_band(tmp_path):
+    shared = "1 0 0 0 5.5 0 .03 0 10 10 .4 .04 .2 .1 .1 .2 .05 -.05"
+    theirs = andes_spectrum(KUNDUR_RAW, write_dyr(tmp_path / "a.dyr", GENROU, SEXS, f"ST2CUT {shared} 0 0"))
+    within, cut_off, without = (
+        spectrum(kundur(write_dyr(tmp_path / "b.dyr", GENROU, SEXS, *more)))
+        for more in ([f"IEE2ST {shared} 1.2 .8"], [f"IEE2ST {shared} 1.2 1.1"], [])
+    )
+    assert disagreement(within, theirs) < 1e-4 and disagreement(cut_off, without) < 1e-8
+
+
 @pytest.mark.parametrize("raw", ["ieee14/ieee14.raw", "ieee39/ieee39.raw", "wecc/wecc.raw", "matpower/case300.m"])
 def test_power_flows(raw):
     import andes

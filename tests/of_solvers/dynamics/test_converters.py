@@ -36,7 +36,7 @@ RECORDS = {
     "WTTQA1": "1 .5 2.5 .05 30 1.2 0 .2 .58 .4 .72 .6 .86 .8 1 0",
     "IEEEVC": "0 .05",
     "CSVGN1": "20 0 1 .15 1.5 .005 0 1 0 100",
-    "IEELAL": ".5 .3 .2 .5 .3 .2 0 0 2 1 0 2 1 0",
+    **dict.fromkeys(("IEELAL", "IEELAR", "IEELZN", "IEELOW", "IEELBL"), ".5 .3 .2 .5 .3 .2 0 0 2 1 0 2 1 0"),
 }
 SOLAR = {"REGCA1": {}, "REECA1": {}, "REPCA1": {}}
 WIND = SOLAR | {"WTDTA1": {}, "WTARA1": {}, "WTPTA1": {}, "WTTQA1": {}}

@@ -8,6 +8,9 @@ _LATE = ["correction", "multi_terminal", "multi_section", "zone", "transfer", "o
 def sections(revision):
     if revision == 23:
         return ["bus", "generator", "branch", "adjustment", "area", "dc", "switched", *_LATE[:4]]
+    if revision < 29:
+        third = "adjustment" if revision < 28 else "transformer"
+        return ["bus", "load", "generator", "branch", third, "area", "dc", "switched", *_LATE[: revision - 19]]
     if revision < 31:
         return ["bus", "load", "generator", "branch", "transformer", "area", "dc", "vsc", "switched", *_LATE]
     first = ["bus", "load", "shunt", "generator", "branch", *["switch"] * (revision >= 34), "transformer"]
@@ -27,7 +30,7 @@ def records(revision):
         "load": ["3, '1', 1, 1, 1, 90, 20, 0, 0, 0, 0, 1"],
         "shunt": ["3, '1', 1, 0, 8"],
         "branch": [
-            f"1, 2, '{circuit}', 0.01, 0.1, 0.04{name}, 150, 170, 190{more_rates}{', 0, 0' * (revision == 23)}, "
+            f"1, 2, '{circuit}', 0.01, 0.1, 0.04{name}, 150, 170, 190{more_rates}{', 0.0, 0.0' * (revision < 28)}, "
             "0, 0, 0, 0, 1"
             for circuit in "12"
         ],
@@ -41,7 +44,7 @@ def records(revision):
         "zone": ["1, 'ALL'"],
         "switched": [
             {
-                23: "3, 0, 1.05, 0.95, 0, 4, 1, 4",
+                **dict.fromkeys(range(23, 29), "3, 0, 1.05, 0.95, 0, 4, 1, 4"),
                 29: "3, 0, 1.05, 0.95, 0, '', 4, 1, 4",
                 30: "3, 0, 1.05, 0.95, 0, 100, '', 4, 1, 4",
                 31: "3, 0, 1.05, 0.95, 0, 100, '', 4, 1, 4",
@@ -54,11 +57,12 @@ def records(revision):
             f"{n}, {kind}, {90 * (n == 3)}, {20 * (n == 3)}, 0, {8 * (n == 3)}, 1, {v}, 0.0, {name}, {kv}.0, 1"
             for n, name, kv, kind, v in buses
         ]
-        found["branch"].append("2, 3, '1', 0.002, 0.08, 0, 200, 220, 240, 0.98, 0, 0, 0, 0, 0, 1")
     elif revision < 31:
         found["bus"] = [f"{n}, {s}, {kv}, {kind}, 0, {8 * (n == 3)}, 1, 1, {v}, 0, 1" for n, s, kv, kind, v in buses]
     else:
         found["bus"] = [f"{n}, {name}, {kv}, {kind}, 1, 1, 1, {v}, 0" for n, name, kv, kind, v in buses]
+    if revision < 28:
+        found["branch"].append("2, 3, '1', 0.002, 0.08, 0, 200, 220, 240, 0.98, 0, 0, 0, 0, 0, 1")
     return found
 
 

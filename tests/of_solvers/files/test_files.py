@@ -104,7 +104,11 @@ def test_other_spellings(read, name, content):
         ("grid.dyr", DYR[:-40], r"line 35: the file ends inside this record"),
         ("grid.dyr", DYR.replace("/", "", 1), r"line 1: the record has no / before the EXDC2 of line 4"),
         ("grid.dyr", DYR.replace("8.0000", "", 1), r"line 1: GENROU takes 14 values .* has 13"),
-        ("grid.dyr", DYR.replace("6.5000", "6,5000", 1), r"line 1: GENROU takes 14 values .* has 15"),
+        (
+            "grid.dyr",
+            DYR.replace("6.5000", "6,5000", 1),
+            r"line 1: the record is too long; is 6,5000 meant as one number",
+        ),
         ("grid.dyr", DYR.replace("6.5000", "6.5o00", 1), r"line 1, H: '6.5o00' is not a number"),
         (
             "grid.dyr",

@@ -75,7 +75,7 @@ def test_every_revision_gives_the_same_grid(read, revision, stated):
     assert says(case, "states no revision") != stated
 
 
-@pytest.mark.parametrize("revision", [22, 26, 36])
+@pytest.mark.parametrize("revision", [22, 36])
 def test_another_revision_is_refused_by_name(read, revision):
     with pytest.raises(InputError, match=f"RAW revision {revision}"):
         read(raw().replace("0, 100, 33", f"0, 100, {revision}"))

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from five_buses import five, five_text
 from support import KUNDUR_DYR, kundur
 
 from solvers import InputError, load_case, solve
@@ -69,3 +70,22 @@ def test_a_band_that_the_file_does_not_state_blocks_nothing():
     high = power_flow(replace(high, has_stored_state=False)).applied_to(high)
     case = with_room_in_assumed_band(high, power_flow(high))
     assert solve(case, "min_shift").status == "solved" and np.isclose(power_flow(case).vm[0], 1.12)
+
+
+def test_of_two_set_points_on_a_bus_the_last_counts(tmp_path):
+    second = "2,'2',20,0,60,-40,1.04,0,100,0,0.25,0,0,1,1,100,90,0"
+    case = five(tmp_path, five_text(generator=[second]), costs="bus,c1\n1,10\n")
+    (tmp_path / "two.m").write_text(network_text(case, tmp_path / "two.m").replace("\t1.04\t250", "\t1.01\t250"))
+    for each in case, load_case(tmp_path / "two.m"):
+        assert power_flow(each).vm[1] == 1.04
+        assert any("the last counts" in note and "1.04 pu at 2" in note for note in each.notes)
+
+
+def test_a_reference_bus_with_no_unit_names_the_bus_that_balances(tmp_path):
+    case = five(tmp_path, five_text(("1.03,0,250,0,0.25,0,0,1,1", "1.03,0,250,0,0.25,0,0,1,0")))
+    (tmp_path / "off.m").write_text(network_text(case, tmp_path / "off.m"))
+    for each in case, load_case(tmp_path / "off.m"):
+        assert each.notes[-1] == (
+            "the reference bus 1 has no generator in service, so that of bus 2 balances the grid: "
+            "it gives 213 MW, and the file says 100"
+        )
