@@ -14,5 +14,7 @@ def list_cases() -> None:
         case = load_case(name)
         sizes = str(len(case.buses)), str(len(case.generators))
         rows.append([name, *sizes, variant.config["problem"]["name"], read_settings(folder)["description"]])
-    console.table("Bundled cases", ["case", ">buses", ">generators", "default problem", "what it is"], rows)
+    console.table(
+        "Bundled cases", ["case", ">buses", ">generators", "default problem", "~what it is"], rows, ["generators"]
+    )
     console.say("For your own grid: case=file case.network=grid.raw case.dynamics=grid.dyr")

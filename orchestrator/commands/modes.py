@@ -16,6 +16,7 @@ from solvers.answers.verify import CheckedState
 from solvers.errors import NumericalError
 from solvers.evaluator import Evaluator
 from solvers.grid.case import Case
+from solvers.grid.names import Names
 from solvers.running.analysis import analyse, require_analysable
 from solvers.security.checks import OutageCheck
 from solvers.stability.modes import Mode
@@ -41,13 +42,14 @@ def analyse_modes(sweep: Sweep) -> None:
             line.advance()
         if isinstance(state, Failure):
             raise NumericalError(state.message)
+        names = Names.of(case, [check.outage for check in state.outages])
         record = {
             "format": FORMAT,
             "case": case.name,
             "abscissa": state.abscissa,
             "min_damping": state.min_damping,
             "eigensolver": state.stability.eigensolver,
-            "outages": [outage_to_dict(check) for check in state.outages],
+            "outages": [outage_to_dict(check, names) for check in state.outages],
             "outages_left_out": [outage.name for outage in security.left_out(case)],
             **state_to_dict(case, state),
             **labels(case),
@@ -56,9 +58,9 @@ def analyse_modes(sweep: Sweep) -> None:
             "provenance": {"data": provenance.data_hashes(config, case), "versions": provenance.versions()},
         }
         write_json(path, record)
-    _show(state)
+    _show(state, names)
     if state.outages:
-        _show_outages(state.outages, word_for_passing(config["stability"]))
+        _show_outages(state.outages, names, word_for_passing(config["stability"]))
     console.caveats(case.notes, state.warnings, "modes.json")
     console.say(f"{len(state.modes)} modes{_scope(state)}: {path}")
 
@@ -76,7 +78,7 @@ def _scope(state: CheckedState) -> str:
     return f", by a sparse search for all that miss {limits}"
 
 
-def _show(state: CheckedState) -> None:
+def _show(state: CheckedState, names: Names) -> None:
     criterion = state.stability.criterion
     within = " from {:g} to {:g} Hz".format(*criterion.band) if criterion.band else ""
 
@@ -84,34 +86,36 @@ def _show(state: CheckedState) -> None:
         low, high = criterion.band or (0, float("inf"))
         return sorted((m for m in modes if m.value.imag and low <= m.frequency <= high), key=lambda m: m.damping)
 
-    _show_modes("Rightmost modes", state.modes)
-    _show_modes(f"Least damped oscillations{within}", least_damped(state.modes))
+    _show_modes("Rightmost modes", state.modes, names)
+    _show_modes(f"Least damped oscillations{within}", least_damped(state.modes), names)
     for view in state.stability.views[1:]:
-        _show_modes(f"The same{view.condition}", least_damped(view.modes)[:3])
+        _show_modes(f"The same{view.condition}", least_damped(view.modes)[:3], names)
 
 
-def _show_modes(title: str, modes: list[Mode]) -> None:
+def _show_modes(title: str, modes: list[Mode], names: Names) -> None:
     rows = [
         [
             *(f"{mode.value.real:.4f}", f"{mode.value.imag:.4f}", f"{mode.frequency:.3f}", f"{mode.damping:.2%}"),
-            ", ".join(f"{each.share:.0%} {each}" for each in mode.participants[:2]),
+            names.added(", ".join(f"{each.share:.0%} {each}" for each in mode.participants[:2])),
         ]
         for mode in modes[:SHOWN]
     ]
-    console.table(title, [">real (1/s)", ">imag (rad/s)", ">Hz", ">damping", "participation"], rows)
+    console.table(title, [">real (1/s)", ">imag (rad/s)", ">Hz", ">damping", "~participation"], rows)
 
 
-def _show_outages(checks: list[OutageCheck], passing: str) -> None:
+def _show_outages(checks: list[OutageCheck], names: Names, passing: str) -> None:
     rows = [
         [
-            *(check.name, console.number(check.abscissa, ".4f"), console.number(check.min_damping, ".2%")),
+            *(check.name, names.outages[check.name]),
+            *(console.number(check.abscissa, ".4f"), console.number(check.min_damping, ".2%")),
             *(console.number(check.frequency_hz, ".2f"), check.state),
-            ". ".join(filter(None, [check.reason, check.advice]))
+            names.added(". ".join(filter(None, [check.reason, check.advice])))
             or passing + ", by an estimate" * (check.checked != "whole"),
         ]
         for check in checks[:SHOWN_OUTAGES]
     ]
     title = "Outages, worst first" + (f" (first {SHOWN_OUTAGES})" if len(checks) > SHOWN_OUTAGES else "")
-    console.table(title, ["outage", ">abscissa", ">least damping", ">grid Hz", "state", "with set-points held"], rows)
+    columns = ["~outage", "~where", ">abscissa", ">least damping", ">grid Hz", "state", "~with set-points held"]
+    console.table(title, columns, rows, ["grid Hz", "state", "abscissa", "where"])
     lead = "Secure against" if passing == "secure" else "Stable after"
     console.say(f"{lead} {sum(check.secure for check in checks):,} of {len(checks):,} outages.")

@@ -10,6 +10,7 @@ from orchestrator.scribe.messages import metric_key
 MOST_GROUPS, MOST_GENERATORS = 30, 20
 MOST_OUTPUTS = 5000
 """Over all groups. Beyond it, the generators' figures are in statistics.csv alone."""
+_HEADLINE = ("min_damping", "stability_cost")
 
 
 def metrics(groups: list[Group]) -> dict[str, float | None]:
@@ -20,6 +21,7 @@ def metrics(groups: list[Group]) -> dict[str, float | None]:
         if f"{prefix}/runs" in found:
             prefix += f" {place}"
         figures = (group if few else replace(group, outputs={})).figures
+        figures |= {f"{name}_mean": group.mean(name) for name in _HEADLINE}
         found |= {f"{prefix}/{metric_key(name)}": value for name, value in figures.items()}
     return found
 
@@ -31,6 +33,7 @@ def summary_table(groups: list[Group]) -> str:
         (group,) = groups
         varied = sorted(group.outputs.items(), key=lambda item: -(item[1].cv or 0))[:MOST_GENERATORS]
         spreads = {f"objective ({group.unit})": group.cost, "iterations": group.iterations}
+        spreads |= {"least damping": group.spread("min_damping"), "cost of stability": group.spread("stability_cost")}
         spreads |= {f"generator {name} (MW)": spread for name, spread in varied}
         columns = [f"over {group.solved} solved seeds", "mean", "standard deviation", "coefficient of variation"]
         table = markdown.table(columns, ([name, *_cells(spread)] for name, spread in spreads.items()))
@@ -39,12 +42,15 @@ def summary_table(groups: list[Group]) -> str:
         [
             group.members[0].name if len(group.members) == 1 else group.name,
             f"{group.solved} of {len(group.members)}",
-            *_cells(group.cost),
+            *_cells(group.cost)[:1],
+            *(number(group.mean(name), form) for name, form in (("min_damping", "z.2%"), ("stability_cost", "z,.2f"))),
+            *_cells(group.cost)[1:],
             number(group.iterations.mean if group.iterations else None, ".1f"),
         ]
         for group in groups[:MOST_GROUPS]
     )
-    columns = ["runs", "solved", "mean objective", "standard deviation", "coefficient of variation", "mean iterations"]
+    columns = ["runs", "solved", "mean objective", "least damping", "cost of stability"]
+    columns += ["standard deviation", "coefficient of variation", "mean iterations"]
     return f"{markdown.table(columns, rows)}\n\n{more}"
 
 

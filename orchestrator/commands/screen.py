@@ -17,6 +17,7 @@ from orchestrator.storing.tracking import Tracker, metric_key
 from solvers.errors import some
 from solvers.evaluator import Evaluator
 from solvers.grid.case import Case
+from solvers.grid.names import Names
 from solvers.grid.outage_names import passed_over
 from solvers.security.screening import Check, Contingency, Screening, check_outage, plan_checks
 
@@ -63,7 +64,7 @@ def _check(case: Case, check: Check, evaluator: Evaluator, progress: Progress | 
 
 
 def _save(folder: Path, config: Resolved, case: Case, screening: Screening, seconds: float) -> list[Path]:
-    record, files = screening.to_dict(), [folder / "screening.json", folder / "screening.csv"]
+    record, files = screening.to_dict(case), [folder / "screening.json", folder / "screening.csv"]
     origin = {"data": provenance.data_hashes(config, case), "versions": provenance.versions()}
     about = {
         "seconds": seconds,
@@ -98,12 +99,20 @@ def _metrics(screening: Screening) -> dict[str, float | None]:
 
 def _show(screening: Screening, case: Case, passed: list[str], path: Path) -> None:
     every = screening.contingencies
+    names = Names.of(case, [each.outage for each in every[:SHOWN]])
     rows = [
-        [each.outage.name, console.number(each.loading_margin, ".4f"), str(each.mode or "–"), "; ".join(each.reasons)]
+        [
+            each.outage.name,
+            names.outages[each.outage.name],
+            console.number(each.loading_margin, ".4f"),
+            str(each.mode or "–"),
+            "; ".join(each.reasons),
+        ]
         for each in every[:SHOWN]
     ]
     title = "Outages, worst first" + (f" (first {SHOWN})" if len(every) > SHOWN else "")
-    console.table(title, ["outage", ">loading margin", "critical mode at maximum loading", "selected for"], rows)
+    columns = ["~outage", "~where", ">loading margin", "~critical mode at maximum loading", "~selected for"]
+    console.table(title, columns, rows, ["critical mode at maximum loading"])
     if screening.islanding:
         console.say(
             f"Not screened, as they split the grid: {some([outage.name for outage in screening.islanding], 20)}"

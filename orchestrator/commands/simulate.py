@@ -213,4 +213,4 @@ def _show(event: str, records: Record) -> None:
         [name, describe(each.get("critical_mode")), describe(each.get("measured_mode"))]
         for name, each in records.items()
     ]
-    console.table(f"After {event}", ["dispatch", "least damped mode", "measured from the response"], rows)
+    console.table(f"After {event}", ["dispatch", "~least damped mode", "~measured from the response"], rows)

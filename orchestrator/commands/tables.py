@@ -32,7 +32,7 @@ def show_study(summaries: list[Summary], groups: list[Group], only: Record | Non
             for group in groups[:MOST_ROWS]
         ]
         title = "Over seeds, solved runs only" + (f" (first {MOST_ROWS} groups)" if len(groups) > MOST_ROWS else "")
-        console.table(title, ["group", ">solved", ">mean objective", ">std", ">mean iterations"], rows)
+        console.table(title, ["~group", ">solved", ">mean objective", ">std", ">mean iterations"], rows)
     if only:
         if (outages := findings.outage_rows(only)) and findings.has_criterion(only["config"]):
             _show_outages(outages)
@@ -68,20 +68,23 @@ def _show_runs(summaries: list[Summary]) -> None:
         + [some(list(s.binding), 2)] * binding
         for s in summaries
     ]
-    console.table("Runs", ["run", "status", *(title for title, _ in columns.values()), *["binding"] * binding], rows)
+    titles = ["~run", "status", *(title for title, _ in columns.values()), *["~binding"] * binding]
+    spare = ["iterations", "seconds", "curtailed MW", "for outages", "binding", "abscissa (1/s)", "for stability"]
+    console.table("Runs", titles, rows, spare)
 
 
 def _show_outages(rows: list[Record]) -> None:
     measures = {"min_damping_before": "z.2%", "min_damping": "z.2%", "abscissa_before": "z.4f", "abscissa": "z.4f"}
     if any(row["grid_frequency_hz"] for row in rows):
         measures["grid_frequency_hz"] = ".2f"
-    columns = ["outage", *[">damping before", ">after", ">abscissa before", ">after", ">grid Hz"][: len(measures)]]
+    columns = [">damping before", ">damping after", ">abscissa before", ">abscissa after", ">grid Hz"][: len(measures)]
     cells = [
         [
-            *(row["outage"], *(number(row[name], form) for name, form in measures.items())),
+            *(row["outage"], row["description"], *(number(row[name], form) for name, form in measures.items())),
             *(row["state"], findings.standing(row)),
         ]
         for row in rows[:MOST_OUTAGES]
     ]
     title = "Worst outages; before is at the intact grid's answer"
-    console.table(title, [*columns, "state", "standing"], cells)
+    spare = ["abscissa before", "grid Hz", "abscissa after", "state", "damping before", "where"]
+    console.table(title, ["~outage", "~where", *columns, "state", "standing"], cells, spare)

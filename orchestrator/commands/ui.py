@@ -12,6 +12,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import uvicorn
+from sqlalchemy.exc import DBAPIError
 
 from orchestrator.configuring.passwords import MASK, masked_uri, without_password
 from orchestrator.configuring.sweep import parse_options
@@ -20,6 +21,7 @@ from orchestrator.running.environment import quieten_mlflow
 from orchestrator.running.interrupts import SIGNALS
 from orchestrator.scribe.connection import connect, is_database, with_timeouts
 from orchestrator.scribe.messages import Unusable
+from orchestrator.scribe.moved import ARTIFACTS, follow_artifacts
 from orchestrator.storing.store import Record, read_json
 from orchestrator.storing.tracking import default_uri
 from solvers.errors import InputError
@@ -59,6 +61,7 @@ def open_ui(arguments: list[str]) -> None:
         raise InputError(f"port {options.port} {cause}; choose another with port=") from error
     with listener:
         uri = _reached(uri)
+        _find_artifacts(uri, folder)
         server = _server(uri)
         _show_links(uri, folder_id, f"http://{LOOPBACK}:{options.port}")
         console.say("Ctrl-C stops it.")
@@ -79,6 +82,16 @@ def _reached(uri: str) -> str:
         advice = getattr(error, "remedy", unstored)
         raise InputError(f"cannot open {masked_uri(uri)} ({error}){'; ' * bool(advice)}{advice}") from error
     return usable
+
+
+def _find_artifacts(uri: str, folder: Path | None) -> None:
+    try:
+        if is_database(uri) and (lost := follow_artifacts(uri, folder)):
+            console.warn(
+                f"the artifacts of {lost:,} runs are missing: bring the folder {ARTIFACTS} along with the study"
+            )
+    except DBAPIError as error:
+        console.warn(f"the artifacts of a study that has moved may be missing, as its database says: {error.orig}")
 
 
 def _server(uri: str) -> uvicorn.Server:
@@ -127,4 +140,6 @@ def _latest_study() -> Path:
 
 def _store_of(folder: Path, mark: Record) -> str:
     stored, given = mark["tracking_uri"], os.environ.get("MLFLOW_TRACKING_URI", "")
+    if stored and stored.startswith("sqlite:///") and (moved := folder / Path(stored).name).is_file():
+        return stored if Path(stored.removeprefix("sqlite:///")).is_file() else f"sqlite:///{moved.resolve()}"
     return given if masked_uri(given) == stored else stored or default_uri(folder)

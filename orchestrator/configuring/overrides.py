@@ -1,5 +1,6 @@
 """Reads Hydra overrides, and lists the values that each sweeps. Paths and names are taken as typed."""
 
+import glob
 import itertools
 import os
 import re
@@ -11,13 +12,14 @@ from functools import lru_cache
 from hydra.core.config_loader import ConfigLoader
 from hydra.core.global_hydra import GlobalHydra
 from hydra.core.override_parser.overrides_parser import OverridesParser
-from hydra.core.override_parser.types import Override, Quote, QuotedString, RangeSweep
+from hydra.core.override_parser.types import Glob, Override, Quote, QuotedString, RangeSweep
 from hydra.errors import HydraException
 
 from solvers.errors import InputError
 
 MAX_RUNS = 100_000
 INPUT_FILES = ("case.network", "case.dynamics", "case.costs", "start")
+_FILE_KEYS = (*INPUT_FILES, "stability.outages", "problem.contingencies")
 _TEXTS = ("out", "name", "hydra.run.dir", "hydra.sweep.dir", "tracking.uri", "tracking.experiment")
 _BETWEEN_COMMAS = re.compile(
     r"""\s*(['"])(?:\\.|(?!\1).)*\1\s*(?=,|$)  # in quotes
@@ -60,14 +62,37 @@ def choices_of(override: Override) -> list[Choice]:
     key, sweep = override.get_key_element(), override.value()
     if isinstance(sweep, RangeSweep) and sweep.step == 0:
         raise InputError(f"{override.input_line}: the step of a range cannot be zero")
+    if isinstance(sweep, Glob) and override.key_or_group in _FILE_KEYS:
+        return [Choice(f"{key}={quoted(path)}") for path in _files(override, sweep)]
     values = list(itertools.islice(override.sweep_string_iterator(), MAX_RUNS + 1))
     if isinstance(sweep, RangeSweep) and not isinstance(sweep.range(), range):
         choices = _without_drift(key, sweep, [float(value) for value in values])
     else:
         choices = [Choice(f"{key}={value}") for value in values]
+    if isinstance(sweep, Glob):
+        return _of_a_group(override, choices)
     if not choices:
         raise InputError(f"{override.input_line} has no values")
     return choices
+
+
+def _files(override: Override, sweep: Glob) -> list[str]:
+    def matching(patterns: list[str]) -> set[str]:
+        return {path for pattern in patterns for path in glob.glob(os.path.expanduser(pattern))}
+
+    if not (paths := sorted(matching(sweep.include) - matching(sweep.exclude))):
+        raise InputError(f"{override.input_line} matches no file; list them, as in {override.key_or_group}=a,b")
+    return paths
+
+
+def _of_a_group(override: Override, choices: list[Choice]) -> list[Choice]:
+    """`case=file` is no grid by itself."""
+    key, loader = override.key_or_group, GlobalHydra.instance().config_loader()
+    if choices := [choice for choice in choices if choice.line != "case=file"] or choices:
+        return choices
+    if options := loader.get_group_options(key):
+        raise InputError(f"{override.input_line} matches nothing; choose from {key}={','.join(options)}")
+    raise InputError(f"{override.input_line}: glob picks files or a group's options; list the values, as in {key}=a,b")
 
 
 def _without_drift(key: str, sweep: RangeSweep, values: list[float]) -> list[Choice]:
@@ -101,7 +126,7 @@ def _as_typed(argument: str) -> str:
     name = key.lstrip("+")
     if equals and name in _TEXTS:
         return f"{key}={_text(value)}"
-    if not equals or name not in (*INPUT_FILES, "stability.outages", "problem.contingencies"):
+    if not equals or name not in _FILE_KEYS:
         return argument
     parts = [value] if _exists(value) else [match[0] for match in _BETWEEN_COMMAS.finditer(value)]
     if not any(map(_exists, parts)):

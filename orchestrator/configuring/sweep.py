@@ -100,12 +100,18 @@ def compose_sweep(arguments: Sequence[str], multirun: bool, config_dir: Path | N
             folder, job_name, from_study = hydra.folder(multirun), hydra.job_name, parse([*hydra.params, *params])
         if not (multirun or hydra.sweeps):
             _refuse_sweeps(given)
-        merged = {override.key_or_group: override for override in [*from_study, *given]}
+        merged = {(each.key_or_group, _sets_a_section(each)): each for each in [*from_study, *given]}
         variants = list(_expand(list(merged.values()), search, None if from_study else _without_hydra(config)))
-    warn_of_idle_keys(list(merged))
+    warn_of_idle_keys([key for key, _ in merged])
     if folder and variants[0].config["out"] not in (None, folder):
         console.warn(f"out={variants[0].config['out']} wins over Hydra's folder, {folder}")
     return Sweep(variants, folder, job_name)
+
+
+def _sets_a_section(override: Override) -> bool:
+    """As stability={damping:0.01} does. It adds to the section, and to any choice of its group."""
+    values = [override.value()] if not override.is_sweep_override() else getattr(override.value(), "list", [])
+    return "." not in override.key_or_group and any(isinstance(value, dict) for value in values)
 
 
 def _refuse_sweeps(overrides: list[Override]) -> None:
@@ -152,11 +158,13 @@ def _expand(overrides: list[Override], search: list[str], first: DictConfig | No
     swept = [k for k, axis in enumerate(axes) if len(axis) > 1]
     for key in (overrides[k].key_or_group for k in swept):
         if key.split(".")[0] not in RUN_KEYS:
-            raise InputError(f"{key} belongs to the whole study, and cannot be swept")
+            one = axes[next(k for k in swept if overrides[k].key_or_group == key)][0][1].line
+            raise InputError(f"{key} belongs to the whole study, and cannot be swept: run once with each, as {one}")
     plain = [
         k
         for k in swept
-        if overrides[k].type == OverrideType.CHANGE and not loader.get_group_options(overrides[k].key_or_group)
+        if overrides[k].type == OverrideType.CHANGE
+        and not (loader.get_group_options(overrides[k].key_or_group) or _sets_a_section(overrides[k]))
     ]
     composed: dict[tuple[str | None, ...], DictConfig] = {}
     for combination in itertools.product(*axes):
@@ -173,7 +181,14 @@ def _expand(overrides: list[Override], search: list[str], first: DictConfig | No
         drifted = _resolved(composed[groups], values | drift) if drift else None
         resolved = _resolved(composed[groups], values)
         build(Config, resolved, "")
-        yield Variant(resolved, {chosen[k].key_or_group: chosen[k].value() for k in swept}, drifted)
+        yield Variant(resolved, {key: value for k in swept for key, value in _varied(chosen[k]).items()}, drifted)
+
+
+def _varied(override: Override) -> dict[str, Any]:
+    key, value = override.key_or_group, override.value()
+    if isinstance(value, dict) and _sets_a_section(override):
+        return {f"{key}.{name}": each for name, each in value.items()}
+    return {key: value}
 
 
 def _resolved(config: DictConfig, values: dict[str, Any]) -> Resolved:

@@ -5,11 +5,12 @@ import secrets
 import signal
 import site
 import socket
+import sys
 import tempfile
 import threading
 import time
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import AbstractContextManager, ExitStack, chdir, contextmanager, nullcontext
 from pathlib import Path
 
 import ray
@@ -21,6 +22,7 @@ from orchestrator.running.environment import ONE_THREAD, RAY_ON_LOOPBACK
 from solvers.errors import InputError
 
 NODE_WAIT_SECONDS = 3
+LONGEST_FOLDER, _SHORT_FOLDERS = 24, ("/tmp", "/var/tmp", "/dev/shm")
 _QUIET = {"log_to_driver": False, "logging_level": "ERROR"}
 
 
@@ -36,25 +38,55 @@ def connected(config: ExecutorConfig) -> Iterator[None]:
         forget_token = AuthenticationTokenLoader.instance().reset_cache
         forget_token()
         cleanup.callback(forget_token)
+        temporary = "" if config.address else cleanup.enter_context(_short_temporary_folder())
         cleanup.callback(ray.shutdown)
         on_terminate = signal.getsignal(signal.SIGTERM)
-        if config.address:
-            _join(config.address)
-        else:
-            _start(config.workers, Path(home))
+        home = os.path.abspath(home)
+        with _out_of_the_users_folder(home):
+            if config.address:
+                _join(config.address)
+            else:
+                _start(config.workers, Path(home), temporary)
         if threading.current_thread() is threading.main_thread():
             signal.signal(signal.SIGTERM, on_terminate)  # Ray puts in its own, which skips our clean-up
         yield
 
 
-def _start(workers: int | None, home: Path) -> None:
+def _out_of_the_users_folder(elsewhere: str) -> AbstractContextManager[None]:
+    """Workers import from where Ray was started before all else, and a solvers.py there is not ours."""
+    return nullcontext() if os.getcwd() in map(os.path.abspath, sys.path) else chdir(elsewhere)
+
+
+@contextmanager
+def _short_temporary_folder() -> Iterator[str]:
+    """A socket's path has about 100 bytes. Under a longer one Ray keeps its files there still, by way of a link."""
+    chosen = os.path.abspath(os.environ.get("RAY_TMPDIR") or tempfile.gettempdir())
+    short = next((each for each in _SHORT_FOLDERS if os.access(each, os.W_OK | os.X_OK)), None)
+    if len(os.fsencode(chosen)) <= LONGEST_FOLDER:
+        yield chosen
+    elif not short:
+        raise InputError(f"Ray needs a temporary folder of {LONGEST_FOLDER} bytes at most: set RAY_TMPDIR to one")
+    else:
+        with tempfile.TemporaryDirectory(prefix="s-", dir=short) as holder:
+            os.makedirs(chosen, exist_ok=True)
+            os.symlink(chosen, link := os.path.join(holder, "t"))
+            yield link
+
+
+def _start(workers: int | None, home: Path, temporary: str) -> None:
     # Ray probes cloud metadata addresses unless this file is in its home.
     (home / "ray_bootstrap_config.yaml").write_text("{}")
     token = home / ".ray" / "auth_token"
     token.parent.mkdir(mode=0o700)
     token.touch(mode=0o600)
     token.write_text(secrets.token_hex(32))  # Ray would make one too, and announce it
-    private = {"HOME": str(home), "PYTHONUSERBASE": site.getuserbase(), **RAY_ON_LOOPBACK, **ONE_THREAD}
+    private = {
+        "HOME": str(home),
+        "PYTHONUSERBASE": site.getuserbase(),
+        "RAY_TMPDIR": temporary,
+        **RAY_ON_LOOPBACK,
+        **ONE_THREAD,
+    }
     before = {name: os.environ.get(name) for name in private}
     os.environ.update(private)
     # Ray in this process read RAY_ON_LOOPBACK on import, which the calling program may have done long ago.

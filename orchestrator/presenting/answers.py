@@ -2,9 +2,10 @@
 
 import math
 
-from orchestrator.presenting import findings
+from orchestrator.presenting import dispatch, findings
 from orchestrator.presenting.findings import Record
 from solvers.errors import some
+from solvers.grid.names import Names
 
 _FURTHER = {
     "damping": "a point of damping",
@@ -18,7 +19,7 @@ def answers(result: Record) -> dict[str, str]:
     found = {
         "How much damping can be had?": _most_damping(result),
         f"What does {'stability' if findings.has_criterion(result['config']) else 'security'} cost?": _cost(result),
-        "Which units move?": _moves(result),
+        "Which units move?": "" if findings.is_free(result) else dispatch.in_words(result),
         "What is curtailed?": ""
         if (mw := result.get("curtailed_mw")) is None
         else f"{mw:,.1f} MW of converter plants.",
@@ -56,16 +57,6 @@ def amount(value: float) -> str:
     return f"{value:z,.2f}" if abs(value) >= 1 or abs(value) < 1e-6 else f"{value:.3g}"
 
 
-def _moves(result: Record) -> str:
-    if not (result["plain"] and result["states"]) or findings.is_free(result):
-        return ""
-    if not (moved := [row for row in findings.moves(result) if abs(row["change_mw"]) >= findings.STILL]):
-        return "None changes its MW."
-    up, down = (sum(max(sign * row["change_mw"], 0) for row in moved) for sign in (1, -1))
-    most = ", ".join(f"generator {row['generator']} by {row['change_mw']:+,.2f} MW" for row in moved[:3])
-    return f"{len(moved):,} of {len(result['generators']):,}, {up:,.2f} MW up and {down:,.2f} MW down. Most: {most}."
-
-
 def _mode(result: Record) -> str:
     if not (mode := result["limiting_mode"]):
         return ""
@@ -80,6 +71,8 @@ def _mode(result: Record) -> str:
         for each in mode.get("participation", [])
     ]
     text += f": {', '.join(parts[:3])}." if parts else "."
+    groups = [some([each["generator"] for each in group], 4) for group in findings.swinging_groups(mode)]
+    text = Names.stored(result).added(text) + " Generator {} swings against {}.".format(*groups) * all(groups)
     low, high = result["config"]["stability"].get("band") or (0, math.inf)
     if not low <= mode["frequency_hz"] <= high:
         within = "" if result["min_damping"] is None else f"In the band, one with {result['min_damping']:z.2%}. "
@@ -93,7 +86,8 @@ def _outages(result: Record) -> str:
     if not (outages := result.get("outages")):
         return ""
     binding = [_binding(row) for row in findings.outage_rows(result) if row["binding"]]
-    insecure = [each["name"] for each in outages if not each["secure"]]
+    names = Names.stored(result)
+    insecure = [names.outage(each["name"]) for each in outages if not each["secure"]]
     text = (
         f"{some(binding) if binding else 'None'}. Secure against {len(outages) - len(insecure):,} of {len(outages):,}"
     )
@@ -112,15 +106,16 @@ def _outages(result: Record) -> str:
 def _binding(row: Record) -> str:
     """A mode at its limit shows in the table, and an edge does not."""
     reason = row["binding_reason"] or ""
-    return f"{row['outage']} ({row['state']}" + f": {reason}" * ("would leave" in reason) + ")"
+    where = f"{row['description']}; " * bool(row["description"]) + row["state"]
+    return f"{row['outage']} ({where}" + f": {reason}" * ("would leave" in reason) + ")"
 
 
 def _limits(result: Record) -> str:
     if result["config"]["stability"].get("outage_limits") != "enforce" or not result.get("outages"):
         return ""
-    rows = findings.limit_rows(result)
+    rows, names = findings.limit_rows(result), Names.stored(result)
     binding = [
-        f"{row['element']} at {row['limit']:.5g} {row['unit']} after {row['outage']}"
+        f"{names.added(row['element'])} at {row['limit']:.5g} {row['unit']} after {names.outage(row['outage'])}"
         + (f" ({price})" if (price := price_of(row, result["unit"])) else "")
         for row in rows
         if row["standing"] == "binds"

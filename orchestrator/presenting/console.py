@@ -4,8 +4,10 @@ import os
 import sys
 import time
 from collections.abc import Iterable, Sequence
+from typing import Any
 
 from rich import box
+from rich.cells import cell_len
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
 from rich.table import Table
@@ -14,10 +16,12 @@ from orchestrator.configuring.passwords import without_password
 
 MOST_CAVEATS = 8
 PLAIN_LINE_SECONDS = 10
+GAP, LEAST_WRAPPED = 2, 20
 
 
 def _console() -> Console:
-    return Console(markup=False, highlight=False, emoji=False, width=None if sys.stdout.isatty() else 160)
+    has_width = sys.stdout.isatty() or "COLUMNS" in os.environ
+    return Console(markup=False, highlight=False, emoji=False, width=None if has_width else 160)
 
 
 def say(text: str) -> None:
@@ -51,17 +55,43 @@ def number(value: float | None, pattern: str) -> str:
     return "–" if value is None else format(value, pattern)
 
 
-def table(title: str, columns: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
-    """A column whose name starts with > is aligned right."""
-    grid = Table(title=title, title_justify="left", box=box.SIMPLE_HEAD, pad_edge=False)
-    for column in columns:
-        grid.add_column(column.lstrip(">"), justify="right" if column.startswith(">") else "left", overflow="fold")
+def table(title: str, columns: Sequence[str], rows: Sequence[Sequence[str]], spare: Sequence[str] = ()) -> None:
+    """A column whose name starts with > is aligned right, and only one with ~ is wrapped.
+
+    Empty ones are left out. To fit, the `spare` ones are dropped in their order, and then others from the right.
+    """
+    console, grid = _console(), Table(title=title, title_justify="left", box=box.SIMPLE_HEAD, show_edge=False)
+    grid.pad_edge, grid.padding = False, (0, 1, 0, 0)
+    widths = _widths(columns, rows, spare, console.width)
+    for k, width in widths.items():
+        side: Any = "right" if columns[k].startswith(">") else "left"
+        grid.add_column(columns[k].lstrip(">~"), justify=side, width=width, overflow="fold")
     for row in rows:
-        grid.add_row(*row)
-    if (console := _console()).is_terminal or console.is_jupyter:
+        grid.add_row(*(row[k] for k in widths))
+    say("")
+    if console.is_terminal or console.is_jupyter:
         console.print(grid)
     else:
         say("\n".join("".join(piece.text for piece in line).rstrip() for line in console.render_lines(grid)))
+    say("")
+
+
+def _widths(columns: Sequence[str], rows: Sequence[Sequence[str]], spare: Sequence[str], room: int) -> dict[int, int]:
+    """Of the columns that stay, by place."""
+    most, least = {}, {}
+    for k, (name, *cells) in enumerate(zip(columns, *rows)):
+        if any(cells):
+            heading, widest = name.lstrip(">~"), max(map(cell_len, cells))
+            word = max(map(cell_len, " ".join(cells).split() or [""]))
+            needed = min(widest, max(min(word, room // 2), LEAST_WRAPPED)) if name.startswith("~") else widest
+            most[k], least[k] = max(widest, cell_len(heading)), max(needed, *map(cell_len, heading.split()))
+    named = [k for name in spare for k in least if columns[k].lstrip(">~") == name]
+    for k in dict.fromkeys([*named, *list(least)[:0:-1]]):
+        if sum(least.values()) + GAP * (len(least) - 1) > room:
+            del least[k]
+    for k in sorted(least, key=lambda k: not columns[k].startswith("~")):
+        least[k] += min(most[k] - least[k], room - sum(least.values()) - GAP * (len(least) - 1))
+    return least
 
 
 class ProgressLine:

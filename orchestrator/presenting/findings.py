@@ -9,8 +9,7 @@ HEADLINE = (
     *("plain_objective", "stability_cost", "intact_objective", "security_cost", "curtailed_mw"),
     *("limiting_outage", "binding_outages", "insecure_outages", "eigensolver"),
 )
-STILL = 0.005
-"""In MW or Mvar: a smaller move rounds to none."""
+LEAST_SWING = 0.02
 _MAXIMISED = ("welfare", "expected_security", "max_damping")
 _LIMITS = ("abscissa", "damping", "outage_damping")
 
@@ -44,29 +43,6 @@ def is_free(result: Record) -> bool:
     return cost is not None and abs(cost) <= 1e-9 * max(abs(result["objective"]), 1)
 
 
-def moves(result: Record) -> list[Record]:
-    """The units that leave the plain optimum's base state or are curtailed, largest move first."""
-    if not (result["plain"] and result["states"]):
-        return []
-    now, plain, names = result["states"][0], result["plain"]["states"][0], result["generators"]
-    curtailed = now.get("curtailed_mw") or [None] * len(names)
-    rows = [
-        {
-            "generator": name,
-            "plain_mw": was,
-            "mw": mw,
-            "change_mw": mw - was,
-            "change_mvar": q - q_was,
-            "curtailed_mw": cut,
-        }
-        for name, mw, was, q, q_was, cut in zip(
-            names, now["pg_mw"], plain["pg_mw"], now["qg_mvar"], plain["qg_mvar"], curtailed
-        )
-        if max(abs(mw - was), abs(q - q_was), cut or 0) >= STILL
-    ]
-    return sorted(rows, key=lambda row: (-round(abs(row["change_mw"]), 2), -abs(row["change_mvar"])))
-
-
 def outage_rows(result: Record) -> list[Record]:
     """Worst first."""
     return [
@@ -81,9 +57,16 @@ def outage_rows(result: Record) -> list[Record]:
             "grid_frequency_hz": each.get("frequency_hz"),
             **{name: each.get(name) for name in ("lost_load_mw", "lost_generation_mw", "binding_reason", "advice")},
             "elements": each.get("elements", each["name"]),
+            "description": each.get("description", ""),
         }
         for each in result.get("outages") or []
     ]
+
+
+def swinging_groups(mode: Record | None) -> tuple[list[Record], list[Record]]:
+    """The machines that swing with the one that swings most, and those against it. Each is largest first."""
+    swings = [each for each in (mode or {}).get("shape", []) if each["magnitude"] >= LEAST_SWING]
+    return [s for s in swings if abs(s["angle_deg"]) <= 90], [s for s in swings if abs(s["angle_deg"]) > 90]
 
 
 def limit_rows(result: Record) -> list[Record]:

@@ -99,9 +99,12 @@ class Group:
     def solved(self) -> int:
         return sum(member.solved for member in self.members)
 
-    def mean(self, name: str) -> float | None:
+    def spread(self, name: str) -> Spread | None:
         values = [value for run in self.members if run.solved and (value := run.fields[name]) is not None]
-        return statistics.fmean(values) if values else None
+        return Spread.of(values) if values else None
+
+    def mean(self, name: str) -> float | None:
+        return spread.mean if (spread := self.spread(name)) else None
 
     @property
     def unit(self) -> str:

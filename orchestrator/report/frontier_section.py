@@ -27,8 +27,10 @@ def frontier_section(folder: Path, keys: list[str]) -> Section | None:
         price = amount(price_of_step(before, point)) if before else "–"
         cells = f"{point['damping']:z.2%}", f"{point['objective']:z,.2f}", price, what_binds(point), point["run"]
         table.add(*cells, mark="binding" * point["binding_changes"])
-    section = Section(folder, "What damping costs", in_words(frontier), [table], images_first=True)
-    section.show("frontier", "Each point is a verified run. The lines between them are not.", _curve(frontier))
+    section = Section(folder, "What damping costs", in_words(frontier), [table])
+    section.show(
+        "frontier", "Each point is a verified run. The lines between them are not.", _curve(frontier), leads=True
+    )
     return section
 
 

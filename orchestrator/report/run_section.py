@@ -2,24 +2,30 @@
 
 from pathlib import Path
 
-from orchestrator.presenting import findings
+from orchestrator.presenting import dispatch, findings
 from orchestrator.presenting.answers import answers, price_of
 from orchestrator.presenting.console import number
 from orchestrator.report import figures
+from orchestrator.report.grid_picture import grid_picture
 from orchestrator.report.sections import Section, Table, first_of
 from orchestrator.storing.store import Record
 from solvers.errors import some
+from solvers.grid.case import Case
+from solvers.grid.names import Names
 
-MOST_ROWS = 15
+MOST_ROWS, MOST_UNITS = 15, 3000
 
 
-def run_section(folder: Path, name: str, result: Record) -> Section:
+def run_section(folder: Path, name: str, result: Record, case: Case | None) -> Section:
     key, config = result["key"], result["config"]
     verdict = "Yes" if result["status"] == "solved" else f"No, {result['status']}"
     objective = f"{number(result['objective'], 'z,.2f')} {result['unit']}"
     solved = {"Was it solved?": f"{verdict}, at {objective}: {result['message']}."}
     section = Section(folder, name, solved | answers(result))
-    section.tables = [_moves(result), _limits(result), _outages(result, "outages.csv")]
+    if case:
+        picture = grid_picture(case, result)
+        section.show(f"{key}_grid", *picture, leads=True)
+    section.tables = [_dispatch(result), _limits(result), _outages(result, "outages.csv")]
     section.show(
         f"{key}_outages", "The worst outages.", figures.outages(findings.outage_rows(result), config["stability"])
     )
@@ -34,40 +40,40 @@ def run_section(folder: Path, name: str, result: Record) -> Section:
     return section
 
 
-def _moves(result: Record) -> Table:
-    moves = findings.moves(result)
-    columns = ["generator", ">plain (MW)", ">this dispatch (MW)", ">change (MW)", ">change (Mvar)", ">curtailed (MW)"]
-    table = Table(
-        "moves", columns, caption=first_of(MOST_ROWS, len(moves), "units, largest move first", "redispatch.csv")
-    )
-    forms = {
-        "plain_mw": "z,.2f",
-        "mw": "z,.2f",
-        "change_mw": "+z,.2f",
-        "change_mvar": "+z,.2f",
-        "curtailed_mw": "z,.2f",
-    }
-    for row in moves[:MOST_ROWS]:
-        table.add(row["generator"], *(number(row[name], form) for name, form in forms.items()))
+def _dispatch(result: Record) -> Table:
+    rows, prefix = dispatch.units(result), "plain_" if result["plain"] else "own_"
+    columns = ["generator", "name", "holds", ">MW before", ">MW", ">change", ">Mvar before", ">Mvar"]
+    columns += [">voltage before (pu)", ">voltage (pu)", ">change", ">voltage (kV)", ">curtailed (MW)"]
+    caption = f"Set each unit to its MW, and to what it holds at its bus. Before is {dispatch.before_of(result)}. "
+    caption += first_of(MOST_UNITS, len(rows), "units, largest move first", "redispatch.csv")
+    forms = {f"{prefix}mw": "z,.2f", "mw": "z,.2f", "change_mw": "+z,.2f", f"{prefix}mvar": "z,.2f", "mvar": "z,.2f"}
+    forms |= {f"{prefix}voltage_pu": ".4f", "voltage_pu": ".4f", "change_voltage_pu": "+z.4f", "voltage_kv": ",.2f"}
+    table = Table("moves", columns, caption=caption, strong=(4, 7, 9))
+    for row in rows[:MOST_UNITS]:
+        name = f"{row['name']} {row['base_kv']:g} kV".strip() if row["base_kv"] else row["name"]
+        cells = (number(row[key], form) for key, form in (forms | {"curtailed_mw": "z,.2f"}).items())
+        table.add(
+            row["generator"], name, row["holds"].replace("mvar", "Mvar"), *cells, mark="still" * (not row["moves"])
+        )
     return table
 
 
 def _limits(result: Record) -> Table:
-    rows = findings.limit_rows(result)
+    rows, names = findings.limit_rows(result), Names.stored(result)
     columns = ["after outage", "element", "kind", ">limit", ">value", ">best reached", "unit", "standing", ">it costs"]
     table = Table("limits", columns, caption=first_of(MOST_ROWS, len(rows), "limits after outages", "limits.csv"))
     binding = [row for row in rows if row["standing"] == "binds"]
     broken = rows[: min(len(rows) - len(binding), max(MOST_ROWS - len(binding), MOST_ROWS // 2))]
     for row in [*broken, *binding][:MOST_ROWS]:
         figures = (number(row[name], ",.5g") for name in ("limit", "value", "best"))
-        names, mark = (row[name] for name in ("outage", "element", "kind")), "binding" if row in binding else "bad"
-        table.add(*names, *figures, row["unit"], row["standing"], price_of(row, result["unit"]), mark=mark)
+        what, mark = (names.outage(row["outage"]), names.added(row["element"])), "binding" if row in binding else "bad"
+        table.add(*what, row["kind"], *figures, row["unit"], row["standing"], price_of(row, result["unit"]), mark=mark)
     return table
 
 
 def _outages(record: Record, file: str) -> Table:
     rows, word = findings.outage_rows(record), findings.word_for_passing(record["config"]["stability"])
-    columns = ["outage", ">damping before", ">damping", ">abscissa before", ">abscissa (1/s)", ">Hz"]
+    columns = ["outage", "where", ">damping before", ">damping", ">abscissa before", ">abscissa (1/s)", ">Hz"]
     columns += [">grid (Hz)", ">load lost (MW)", ">generation lost (MW)", "state", "standing", "why"]
     before = "Before is at the intact grid's answer. " * any(row["abscissa_before"] is not None for row in rows)
     table = Table("outages", columns, caption=before + first_of(MOST_ROWS, len(rows), "outages, worst first", file))
@@ -78,7 +84,7 @@ def _outages(record: Record, file: str) -> Table:
         cells += [number(row[name] or None, ",.0f") for name in ("lost_load_mw", "lost_generation_mw")]
         why = ". ".join(filter(None, (row[name] for name in ("reason", "advice", "binding_reason"))))
         mark = "bad" if not row["secure"] else "binding" * row["binding"]
-        table.add(row["outage"], *cells, row["state"], findings.standing(row, word), why, mark=mark)
+        table.add(row["outage"], row["description"], *cells, row["state"], findings.standing(row, word), why, mark=mark)
     return table
 
 
@@ -96,10 +102,12 @@ def modes_section(folder: Path, record: Record) -> Section:
 
 
 def screening_section(folder: Path, record: Record) -> Section:
-    table = Table("screening", ["outage", ">loading margin", ">real (1/s)", ">imag (rad/s)", "selected for"])
+    table = Table("screening", ["outage", "where", ">loading margin", ">real (1/s)", ">imag (rad/s)", "selected for"])
     for each in record["contingencies"]:
         cells = (number(each[name], ".4f") for name in ("loading_margin", "real", "imag"))
-        table.add(each["name"], *cells, each["reason"] or "", mark="bad" * each["selected"])
+        table.add(
+            each["name"], each.get("description", ""), *cells, each["reason"] or "", mark="bad" * each["selected"]
+        )
     if islanding := [each["name"] for each in record["islanding"]]:
         table.caption = f"Not screened, as they split the grid: {some(islanding, 50)}."
     section = Section(folder, f"Screening of {record['case']}", tables=[table])

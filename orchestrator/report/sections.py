@@ -19,6 +19,8 @@ class Table:
     rows: list[list[str]] = field(default_factory=list)
     marks: list[str] = field(default_factory=list)
     caption: str = ""
+    strong: tuple[int, ...] = ()
+    """The places of the columns that stand out."""
 
     def add(self, *cells: str, mark: str = "") -> None:
         self.rows.append(list(cells))
@@ -35,6 +37,8 @@ class Image:
     source: str
     caption: str
     wide: bool
+    leads: bool
+    """Whether it comes before the tables."""
 
 
 @dataclass
@@ -44,12 +48,11 @@ class Section:
     answers: dict[str, str] = field(default_factory=dict)
     tables: list[Table] = field(default_factory=list)
     images: list[Image] = field(default_factory=list)
-    images_first: bool = False
 
     def __bool__(self) -> bool:
         return bool(self.answers or self.images or any(table.rows for table in self.tables))
 
-    def show(self, name: str, caption: str, figure: Figure | None) -> None:
+    def show(self, name: str, caption: str, figure: Figure | None, leads: bool = False) -> None:
         """Add a figure, and keep it as a file."""
         if figure is None:
             return
@@ -59,7 +62,7 @@ class Section:
         except NotOurs as error:
             console.warn(str(error))
         source = "data:image/svg+xml;base64," + base64.b64encode(image).decode()
-        self.images.append(Image(source, caption, figure.get_figwidth() > 6))
+        self.images.append(Image(source, caption, figure.get_figwidth() > 6, leads))
 
 
 def first_of(shown: int, total: int, what: str, file: str) -> str:

@@ -1,14 +1,14 @@
-"""The report's long tables in full: for each run, its units that move, its outages and their limits."""
+"""The report's long tables in full: for each run, its dispatch, its outages and their limits."""
 
 import csv
 import io
 from pathlib import Path
 
-from orchestrator.presenting import console, findings
+from orchestrator.presenting import console, dispatch, findings
 from orchestrator.storing.own_files import NotOurs, is_replaceable, write_bytes
 from orchestrator.storing.store import Record, as_cell
 
-_ROWS = {"redispatch.csv": findings.moves, "outages.csv": findings.outage_rows, "limits.csv": findings.limit_rows}
+_ROWS = {"redispatch.csv": dispatch.units, "outages.csv": findings.outage_rows, "limits.csv": findings.limit_rows}
 
 
 class Spreadsheets:

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from pathlib import Path
 
+from orchestrator.presenting import console
 from orchestrator.presenting.answers import amount
 from orchestrator.presenting.console import number
 from orchestrator.presenting.statistics import Summary, groups_of
@@ -11,8 +12,10 @@ from orchestrator.report.run_section import run_section
 from orchestrator.report.sections import Section, Table, first_of
 from orchestrator.report.spreadsheets import Spreadsheets
 from orchestrator.report.style import PALETTE
-from orchestrator.storing.store import Record, Store
-from solvers.errors import some
+from orchestrator.storing.store import Record, Store, read_run
+from solvers.answers.result import labels
+from solvers.errors import InputError, some
+from solvers.grid.case import Case
 
 MOST_DETAILED, MOST_TIMED, MOST_CURVES, MOST_ROWS = 3, 24, 20, 1000
 _MARGINS = {
@@ -50,8 +53,17 @@ class Study:
         sections = [frontier] if frontier else [self._costs()] if len(self.groups) > 1 else []
         for summary in self._examples():
             if result := self.store.read_result(summary.entry.key):
-                sections.append(run_section(self.folder, summary.full_name, result))
+                sections.append(run_section(self.folder, summary.full_name, *self._with_case(result)))
         return sections
+
+    def _with_case(self, result: Record) -> tuple[Record, Case | None]:
+        """A result of an earlier format gets its names from there."""
+        try:
+            case = read_run(self.store.run_folder(result["key"]))[2]
+        except InputError as error:
+            console.warn(f"{error}, so the report has no picture of its grid")
+            return result, None
+        return labels(case) | result, case
 
     def for_researchers(self) -> list[Section]:
         return [self._variation(), self._convergence(), self._every_run()]

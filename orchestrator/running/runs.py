@@ -30,7 +30,7 @@ FAR_START = 5
 _DISPATCH = ("pg_mw", "qg_mvar", "vm_pu", "va_deg", "pd_mw", "qd_mvar")
 _NO_ANSWER: Record = {
     **dict.fromkeys(("objective", "unit", "abscissa", "min_damping", "iterations", "seconds")),
-    **dict.fromkeys(("stability_prices", "limiting_mode", "plain", "screening", "limiting_outage")),
+    **dict.fromkeys(("stability_prices", "limiting_mode", "own", "plain", "screening", "limiting_outage")),
     **dict.fromkeys(("intact_objective", "security_cost", "curtailed_mw", "eigensolver")),
     "optima": [],
     "outages": [],

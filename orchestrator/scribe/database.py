@@ -24,6 +24,7 @@ from orchestrator.scribe.client import ClientStore, Logged
 from orchestrator.scribe.connection import connect, with_timeouts
 from orchestrator.scribe.entries import FOLDER, KEY, NAME, PARENT, STAMP, NewRun
 from orchestrator.scribe.messages import Opening, Unusable
+from orchestrator.scribe.moved import ARTIFACTS, follow_artifacts
 
 _RUNS, _TAGS, _PARAMS, _METRICS, _LATEST = (
     model.__table__ for model in (SqlRun, SqlTag, SqlParam, SqlMetric, SqlLatestMetric)
@@ -38,10 +39,12 @@ class DatabaseStore(ClientStore):
     def __init__(self, opening: Opening, heard: Callable[[], None]) -> None:
         uri = with_timeouts(opening.uri)
         self.file = Path(uri.removeprefix("sqlite:///")) if uri.startswith("sqlite:///") else None
-        self.own_artifacts = ((self.file.parent if self.file else Path(opening.folder)) / "mlartifacts").as_uri()
+        self.own_artifacts = ((self.file.parent if self.file else Path(opening.folder)) / ARTIFACTS).as_uri()
         sql.event.listen(sql.Engine, "after_cursor_execute", lambda *_: heard())
         with self._alone(uri):
             super().__init__(replace(opening, uri=uri), heard)
+            follow_artifacts(uri, Path(opening.folder))
+        self.experiment = self.mlflow.get_experiment(self.experiment.experiment_id)
         location = self.experiment.artifact_location
         # Left to itself, MLflow picks ./mlruns of wherever the first command ran.
         chosen = self.file or not (_ARTIFACTS in self.experiment.tags or re.fullmatch(r"/.*mlruns/\d+", location))

@@ -11,6 +11,7 @@ from orchestrator.presenting.console import number
 from orchestrator.presenting.findings import Record
 from orchestrator.scribe import markdown
 from orchestrator.scribe.messages import metric_key
+from solvers.grid.names import Names
 
 FOLDER, KEY, STAMP = "sssopf.folder", "sssopf.key", "sssopf.finished"
 PARENT, NAME, DESCRIPTION = "mlflow.parentRunId", "mlflow.runName", "mlflow.note.content"
@@ -79,11 +80,11 @@ def params_of(values: Mapping[str, object]) -> dict[str, str]:
 
 
 def _description(result: Record, outages: list[Record]) -> str:
-    parts = [f"{result['message']}."]
+    parts, names = [markdown.literal(f"{result['message']}.")], Names.stored(result)
     if outages:
         rows = (
             [
-                row["outage"],
+                names.outage(row["outage"]),
                 *(number(row[k], "z.2%") for k in ("min_damping_before", "min_damping")),
                 findings.standing(row),
             ]
@@ -94,4 +95,4 @@ def _description(result: Record, outages: list[Record]) -> str:
                 ["outage, worst first", "damping at the intact answer", "at this dispatch", "standing"], rows
             )
         )
-    return "\n\n".join([*parts, *result["notes"]])
+    return "\n\n".join([*parts, *map(markdown.literal, result["notes"])])

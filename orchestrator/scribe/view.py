@@ -8,8 +8,8 @@ from orchestrator.scribe.entries import FOLDER, PARENT, SUMMARY
 
 _NAME = "attributes.`Run Name`"
 _COLUMNS = (
-    *("tags.status", "metrics.objective", "metrics.iterations", "metrics.min_damping", "metrics.final_abscissa"),
-    *("metrics.stability_cost", "metrics.security_cost", "tags.binding_outages", "metrics.curtailed_mw"),
+    *("tags.status", "metrics.objective", "metrics.min_damping", "metrics.stability_cost", "metrics.iterations"),
+    *("metrics.final_abscissa", "metrics.security_cost", "tags.binding_outages", "metrics.curtailed_mw"),
     "metrics.seconds",
 )
 
@@ -31,7 +31,7 @@ def pages(uri: str, folder_id: str | None) -> dict[str, str]:
         "orderByAsc": True,
         "selectedColumns": columns,
         "columnOrder": [_NAME, *columns],
-        "columnWidths": {_NAME: 260},
+        "columnWidths": {_NAME: 260, **dict.fromkeys(columns, 125)},
     }
     key = f"sssopf-{tags[FOLDER][:12]}"
     mlflow.set_experiment_tag(experiment, f"mlflow.sharedViewState.{key}", json.dumps(view))

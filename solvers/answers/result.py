@@ -10,10 +10,12 @@ import numpy as np
 from solvers.answers.limits import OutageLimit
 from solvers.answers.verify import CheckedState, worst_figures
 from solvers.errors import InputError, some
-from solvers.grid.case import Case
+from solvers.grid.case import Case, Generator
+from solvers.grid.names import Names
 from solvers.grid.outage_names import one_outage
 from solvers.grid.outages import Outage, generators_in_service, loads_served
 from solvers.grid.point import Point
+from solvers.grid.power_flow import own_or_stated
 from solvers.optimisation.method import Iteration
 from solvers.security.checks import OutageCheck
 from solvers.security.screening import Screening
@@ -87,6 +89,7 @@ class Result:
 
     def to_dict(self) -> dict[str, Any]:
         """The fields of result.json that the solve itself gives."""
+        names = Names.of(self.case, [check.outage for check in self.outages])
         states = [state_to_dict(self.case, state) for state in self.states]
         for state, (active, reactive) in zip(states, self.prices or []):
             state |= {"price_p": active.tolist(), "price_q": reactive.tolist()}
@@ -109,14 +112,22 @@ class Result:
             "curtailed_mw": self.curtailed_mw,
             "eigensolver": self.states[0].stability.eigensolver,
             "warnings": self.warnings,
-            "outages": [outage_to_dict(check) for check in self.outages],
-            "outage_limits": [asdict(limit) for limit in self.outage_limits],
+            "outages": [outage_to_dict(check, names) for check in self.outages],
+            "outage_limits": [
+                asdict(limit)
+                | {
+                    "outage_description": names.outages.get(limit.outage, ""),
+                    "description": names.description(limit.element),
+                }
+                for limit in self.outage_limits
+            ],
             "outages_left_out": self.outages_left_out,
             "optima": [asdict(optimum) for optimum in self.optima],
             **labels(self.case),
             "states": states,
+            "own": _own_dispatch(self.case),
             "plain": {"objective": self.plain_objective, "states": plain} if plain else None,
-            "screening": self.screening.to_dict() if self.screening else None,
+            "screening": self.screening.to_dict(self.case) if self.screening else None,
             "history": [asdict(iteration) for iteration in self.history],
         }
 
@@ -126,7 +137,26 @@ def labels(case: Case) -> dict[str, Any]:
     return {
         "notes": list(case.notes),
         "buses": [bus.number for bus in case.buses],
+        "bus_names": [bus.name for bus in case.buses],
+        "bus_kv": [bus.base_kv for bus in case.buses],
         "generators": [generator.label for generator in case.generators],
+        "generator_holds": [_holds(generator) for generator in case.generators],
+    }
+
+
+def _holds(generator: Generator) -> str | None:
+    """What an operator sets beside its MW. None if it is out of service, or no unit."""
+    if not generator.in_service or (generator.stands_for and generator.p_min == generator.p_max):
+        return None
+    return "voltage" if generator.can_hold_voltage else "mvar"
+
+
+def _own_dispatch(case: Case) -> dict[str, list[float]]:
+    point = own_or_stated(case)
+    return {
+        "pg_mw": (point.pg * case.base_mva).tolist(),
+        "qg_mvar": (point.qg * case.base_mva).tolist(),
+        "vm_pu": point.vm.tolist(),
     }
 
 
@@ -163,26 +193,27 @@ def _curtailed_mw(case: Case, state: CheckedState) -> list[float]:
     return [power * case.base_mva for power in unused] if any(plants) else []
 
 
-def outage_to_dict(check: OutageCheck) -> dict[str, Any]:
+def outage_to_dict(check: OutageCheck, names: Names) -> dict[str, Any]:
     before = check.before
     return {
         "name": check.name,
         "outage": list(check.outage.ends),
         "elements": check.outage.elements or check.name,
+        "description": names.outages[check.name],
         "abscissa": check.abscissa,
         "min_damping": check.min_damping,
         "checked": check.checked,
         "secure": check.secure,
         "binding": check.binding,
-        "binding_reason": check.binding_reason or None,
-        "reason": check.reason or None,
+        "binding_reason": names.added(check.binding_reason) or None,
+        "reason": names.added(check.reason) or None,
         "advice": check.advice or None,
         "state": check.state,
         "frequency_hz": check.frequency_hz,
         "lost_load_mw": check.lost_load_mw,
         "lost_generation_mw": check.lost_generation_mw,
         "mode": mode_to_dict(check.mode) if check.mode else None,
-        "overloads": list(check.overloads),
+        "overloads": [names.added(text) for text in check.overloads],
         "before": {key: getattr(before, key) for key in ("abscissa", "min_damping", "checked")} if before else None,
     }
 
@@ -205,8 +236,8 @@ def start_for(case: Case, record: dict[str, Any], source: str) -> Point:
     """The dispatch of a result, as a start on a case that may differ from its own in all but its buses and units."""
     if not record["states"]:
         raise InputError(f"{source} has no dispatch to start from: it is {record['status']}")
-    for kind, names in labels(case).items():
-        if kind != "notes" and (strange := sorted(set(names) ^ set(record[kind]))):
+    for kind in "buses", "generators":
+        if strange := sorted(set(labels(case)[kind]) ^ set(record[kind])):
             raise InputError(f"{source} is a run of another grid: only one of the two has the {kind} {some(strange)}")
     point = point_from_dict(case, record["states"][0])
     units, buses = (

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import math
+from collections import Counter
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
@@ -122,8 +123,9 @@ class Branch:
     rated_by_current: bool = added_field(False)
     """Whether its ratings are currents, given as the power that they carry at 1 pu."""
 
-    def __str__(self) -> str:
-        return f"branch {self.from_bus}-{self.to_bus}" + (f":{self.circuit}" if self.circuit != "1" else "")
+    @property
+    def circuit_in_file(self) -> str:
+        return self.stated_circuit or self.circuit
 
 
 @dataclass(frozen=True)
@@ -256,6 +258,20 @@ class Case:
     def stars(self) -> frozenset[int]:
         """The numbers of the three-winding transformers' star points, which are no place in the grid."""
         return frozenset(branch.to_bus for branch in self.branches if branch.transformer)
+
+    @cached_property
+    def _parallel(self) -> Counter[frozenset[int]]:
+        return Counter(frozenset((branch.from_bus, branch.to_bus)) for branch in self.branches)
+
+    def name_of(self, record: Bus | Branch | Generator) -> str:
+        """As messages call it. Only a circuit 1 with none beside it goes without its id."""
+        if not isinstance(record, Branch):
+            return f"bus {record.number}" if isinstance(record, Bus) else str(record)
+        if record.transformer:
+            return f"branch {record.transformer}, winding {record.from_bus}"
+        is_alone = self._parallel[frozenset((record.from_bus, record.to_bus))] == 1
+        circuit = record.circuit_in_file if is_alone else record.circuit
+        return f"branch {record.from_bus}-{record.to_bus}" + f":{circuit}" * (not is_alone or circuit != "1")
 
     @cached_property
     def digest(self) -> str:

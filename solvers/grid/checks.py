@@ -38,7 +38,7 @@ def _faults(case: Case) -> Iterator[str]:
     for bus in case.buses:
         yield from (f"bus {bus.number} {fault}" for fault in _bus_faults(bus))
     for branch in case.branches:
-        yield from (f"{branch} {fault}" for fault in _branch_faults(case, branch))
+        yield from (f"{case.name_of(branch)} {fault}" for fault in _branch_faults(case, branch))
     for generator in case.generators:
         yield from (f"{generator} {fault}" for fault in _generator_faults(case, generator))
     if case.reference not in case.position:

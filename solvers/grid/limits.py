@@ -66,7 +66,7 @@ def exceeded(network: Network, point: Point, tolerance: float = TOLERANCE) -> It
         lower, upper = (_column(case, table, name) for name in (floor, ceiling))
         beyond = np.maximum(lower - values, values - upper)
         for k in np.flatnonzero(live & ~(beyond <= tolerance)).tolist():
-            what = f"bus {case.buses[k].number}" if table == "buses" else getattr(case, table)[k]
+            what = case.name_of(getattr(case, table)[k])
             text = (
                 f"{what} is at {values[k] * scale:.6g} {unit}, outside {lower[k] * scale:.6g} to {upper[k] * scale:.6g}"
             )

@@ -180,7 +180,7 @@ class Formulation:
             rating = np.array([branch.emergency_rating for branch in branches])
         pf, qf, pt, qt = flows
         if len(rated := np.flatnonzero(network.branch_on & np.isfinite(rating))):
-            limit = Limit("the rating of", [branches[k] for k in rated], network.outage)
+            limit = Limit("the rating of", [self.case.name_of(branches[k]) for k in rated], network.outage)
             for p, q, end in ((pf, qf, f), (pt, qt, t)):
                 # Scaled so that a violation reads in per unit of apparent power.
                 loading = pick(p**2 + q**2, rated) / (2 * rating[rated])
@@ -189,7 +189,7 @@ class Formulation:
                 self.require(limit, loading, upper=rating[rated] / 2)
         lowest, highest = np.array([(branch.angle_min, branch.angle_max) for branch in branches]).T
         if len(limited := np.flatnonzero(network.branch_on & (np.isfinite(lowest) | np.isfinite(highest)))):
-            limit = Limit("the angle limit of", [branches[k] for k in limited], network.outage)
+            limit = Limit("the angle limit of", [self.case.name_of(branches[k]) for k in limited], network.outage)
             self.require(limit, pick(angle, limited), lowest[limited], highest[limited])
         ends = np.concatenate([f, t])
         return spread(ca.vertcat(pf, pt), ends, network.size), spread(ca.vertcat(qf, qt), ends, network.size)

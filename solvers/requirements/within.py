@@ -62,9 +62,8 @@ class Within:
         return 1.0 if self.unit == "pu" else case.base_mva
 
     def element(self, case: Case) -> str:
-        if self.unit == "pu":
-            return f"bus {case.buses[self.place].number}"
-        return str((case.branches if self.unit == "MVA" else case.generators)[self.place])
+        table = case.buses if self.unit == "pu" else case.branches if self.unit == "MVA" else case.generators
+        return case.name_of(table[self.place])
 
     def told(self, case: Case, value: float) -> str:
         side, scale = "above" if self.slope > 0 else "below", self.scale(case)

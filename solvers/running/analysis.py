@@ -11,6 +11,7 @@ from solvers.answers.verify import CheckedState
 from solvers.evaluator import Evaluator
 from solvers.grid.case import Case
 from solvers.grid.limits import limit_faults
+from solvers.grid.names import Names
 from solvers.grid.network import Network
 from solvers.grid.power_flow import power_flow
 from solvers.grid.preconditions import require_dynamics, require_power_flow
@@ -70,4 +71,5 @@ def analyse(
     warnings += alarms(case, security, checks)
     warnings += [growth_warning([Mode(value) for value in criterion.growing])] if criterion.growing else []
     warnings += [*limit_faults(Network(case), point), *site.pencil(case).model.dae.exceeded_limits(site.x)]
-    return CheckedState(None, point, stability, [], [*warnings, *case.warnings], checks)
+    named = map(Names.of(case, outages).added, [*warnings, *case.warnings])
+    return CheckedState(None, point, stability, [], [*named], checks)

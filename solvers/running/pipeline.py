@@ -20,6 +20,7 @@ from solvers.answers.verify import verify
 from solvers.errors import InputError, NumericalError, some
 from solvers.evaluator import Evaluator, InProcess
 from solvers.grid.case import Case
+from solvers.grid.names import Names
 from solvers.grid.outages import Outage
 from solvers.grid.point import Point
 from solvers.optimisation.ipopt import load_ipopt, solve_plain
@@ -202,10 +203,12 @@ class _Run:
         intact, apart = attempt.intact_objective, bool(job.security) and job.security.damping is not None
         if intact is not None and status == "solved":
             intact = (max if job.problem.maximises else min)(intact, objective)  # it is an answer to that too
+        names = Names.of(job.case, [*(c.outage for c in attempt.outages), *(s.outage for s in attempt.states)])
+        warnings = [*self.warnings, *own * (status == "solved"), *caveats(attempt, job.security)]
         result = Result(
             case=problem.case,
             status=status,
-            message=message,
+            message=names.added(message),
             objective=objective,
             unit=problem.unit,
             states=attempt.states,
@@ -213,7 +216,7 @@ class _Run:
             history=self.history,
             seconds=sum(steps.values()),
             seconds_by_step=steps,
-            warnings=[*self.warnings, *own * (status == "solved"), *caveats(attempt, job.security)],
+            warnings=[*map(names.added, warnings)],
             prices=nodal_prices(problem, solution) if priced and problem.unit == "$/h" else None,
             stability_prices=stability_prices(problem, solution, apart) if priced else None,
             limiting_mode=limiting.mode if limiting else None,

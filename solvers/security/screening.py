@@ -8,6 +8,7 @@ from solvers.errors import NumericalError
 from solvers.evaluator import InProcess
 from solvers.grid.case import Case
 from solvers.grid.limits import TOLERANCE
+from solvers.grid.names import Names
 from solvers.grid.outages import Outage
 from solvers.grid.power_flow import power_flow
 from solvers.grid.preconditions import require_dynamics, require_power_flow
@@ -83,9 +84,13 @@ class Screening:
 
         return Screening(sorted(contingencies, key=severity), islanding)
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self, case: Case | None = None) -> dict[str, Any]:
+        """With the case, each outage gets its description."""
+        names = Names.of(case, [each.outage for each in self.contingencies]).outages if case else {}
         return {
-            "contingencies": [contingency.to_dict() for contingency in self.contingencies],
+            "contingencies": [
+                each.to_dict() | {"description": names.get(each.outage.name, "")} for each in self.contingencies
+            ],
             "islanding": [
                 {"outage": list(outage.ends), "name": outage.name, "cut_off_buses": buses}
                 for outage, buses in self.islanding.items()

@@ -13,7 +13,7 @@ from solvers.stability.pencil import Pencil
 from solvers.support.arrays import Complexes, Floats, Ints
 
 SHOWN_PARTICIPANTS = 8
-SHOWN_MACHINES = 12
+SHOWN_MACHINES, SHOWN_AGAINST = 12, 6
 MOST_VIOLATED = 32
 
 
@@ -35,7 +35,7 @@ class Mode:
     participants: tuple[Participant, ...] = ()
     """The largest, for the modes that were analysed in full."""
     shape: tuple[tuple[Generator, complex], ...] = ()
-    """The largest swings of rotor speed, the first being 1."""
+    """The largest swings of rotor speed, the first being 1, and the largest of those against it."""
 
     @property
     def frequency(self) -> float:
@@ -85,7 +85,9 @@ def described(pencil: Pencil, values: Complexes, pairs: Eigenpairs) -> list[Mode
             participants.append(
                 Participant(generator, getattr(generator.unit, states[j].role), states[j].name, float(shares[j]))
             )
-        swings = speeds[np.argsort(-abs(right[speeds, k]), kind="stable")[:SHOWN_MACHINES]]
+        swings = speeds[np.argsort(-abs(right[speeds, k]), kind="stable")]
+        against = np.flatnonzero((right[swings, k] * right[swings[:1], k].conj()).real < 0)[:SHOWN_AGAINST]
+        swings = swings[np.union1d(np.arange(len(swings))[:SHOWN_MACHINES], against)]
         shape = []
         if values[place].imag > 0 and len(swings) and right[swings[0], k]:
             shape = [(generators[states[j].generator], complex(right[j, k] / right[swings[0], k])) for j in swings]
