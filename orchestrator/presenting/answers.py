@@ -72,7 +72,7 @@ def _mode(result: Record) -> str:
     ]
     text += f": {', '.join(parts[:3])}." if parts else "."
     groups = [some([each["generator"] for each in group], 4) for group in findings.swinging_groups(mode)]
-    text = Names.stored(result).added(text) + " Generator {} swings against {}.".format(*groups) * all(groups)
+    text = Names.stored(result).added(text) + " The swing is of {} against {}.".format(*groups) * all(groups)
     low, high = result["config"]["stability"].get("band") or (0, math.inf)
     if not low <= mode["frequency_hz"] <= high:
         within = "" if result["min_damping"] is None else f"In the band, one with {result['min_damping']:z.2%}. "

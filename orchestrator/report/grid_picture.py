@@ -14,7 +14,7 @@ from matplotlib.lines import Line2D
 from orchestrator.presenting import dispatch, findings
 from orchestrator.report import grid_layout
 from orchestrator.report.labels import place_labels
-from orchestrator.report.style import BLUE, GREY, ORANGE, PALETTE, RED, styled
+from orchestrator.report.style import BLUE, GREY, PALETTE, RED, styled
 from orchestrator.storing.store import Record
 from solvers.answers.result import point_from_dict
 from solvers.grid.case import Case
@@ -22,7 +22,8 @@ from solvers.grid.names import Names, numbers_in
 from solvers.grid.network import Network
 from solvers.grid.outage_names import element_names
 
-MOST_UNITS, MOST_OUTAGES, MOST_LIMITS, NAMED_SWINGS, NUMBERED_UP_TO = 12, 6, 6, 3, 60
+MOST_UNITS, MOST_OUTAGES, MOST_LIMITS = 12, 6, 6
+NAMED_OF_MANY, NAMED_SWINGS, NUMBERED_UP_TO = 6, 2, 60
 AT_RATING = 1 - 1e-5
 _HALO = {"marker": "o", "alpha": 0.3, "markeredgewidth": 0, "zorder": 1}
 _LOOKS: dict[str, dict[str, Any]] = {
@@ -31,7 +32,7 @@ _LOOKS: dict[str, dict[str, Any]] = {
     "set-point only": {"marker": "D", "color": "#5B6470", "zorder": 4},
     "outage binds": {"marker": "x", "color": RED, "linestyle": "--", "linewidth": 1.8, "zorder": 3},
     "outage not secured": {"marker": "X", "color": PALETTE[3], "linestyle": ":", "linewidth": 2.5, "zorder": 3},
-    "limit binds or breaks": {"marker": "s", "color": ORANGE, "linestyle": "-", "linewidth": 4, "zorder": 2},
+    "limit binds or breaks": {"marker": "s", "color": "#B87800", "linestyle": "-", "linewidth": 4, "zorder": 2},
     "swing together": {"color": BLUE, **_HALO},
     "swing against them": {"color": PALETTE[2], **_HALO},
 }
@@ -70,11 +71,12 @@ def _called(label: str, names: Names) -> str:
 
 
 def _units(result: Record, names: Names) -> Iterator[Mark]:
-    rows = [row for row in dispatch.units(result) if row["moves"]][:MOST_UNITS]
-    for row in rows:
+    rows = [row for row in dispatch.units(result) if row["moves"]]
+    for k, row in enumerate(rows[:MOST_UNITS]):
         mw, pu = row["change_mw"], row["change_voltage_pu"]
         changes = [f"{mw:+,.1f} MW"] * (abs(mw) >= 0.05) + [f"{pu:+.3f} pu"] * (abs(pu) >= 5e-4)
         text = "\n".join(filter(None, [_called(row["generator"], names), ", ".join(changes)]))
+        text *= len(rows) <= MOST_UNITS or k < NAMED_OF_MANY
         if abs(mw) < dispatch.STILL:
             yield Mark("set-point only", (row["bus"],), text, 5)
         else:
@@ -101,9 +103,10 @@ def _limits(case: Case, result: Record) -> Iterator[Mark]:
 
 def _swings(result: Record, names: Names) -> Iterator[Mark]:
     for kind, group in zip(("swing together", "swing against them"), findings.swinging_groups(result["limiting_mode"])):
-        for k, swing in enumerate(group):
+        by_bus = {numbers_in(swing["generator"])[0]: swing for swing in reversed(group)}
+        for k, (bus, swing) in enumerate(sorted(by_bus.items(), key=lambda item: -item[1]["magnitude"])):
             text = _called(swing["generator"], names) * (k < NAMED_SWINGS)
-            yield Mark(kind, tuple(numbers_in(swing["generator"])), text, 12 + 24 * math.sqrt(swing["magnitude"]))
+            yield Mark(kind, (bus,), text, 12 + 24 * math.sqrt(swing["magnitude"]))
 
 
 @styled
@@ -114,7 +117,8 @@ def _drawn(case: Case, graph: Any, places: dict[int, Any], marks: list[Mark], ba
     axes = figure.add_axes((0, 0, 1, 1 - 0.45 / figure.get_figheight()))
     axes.axis("off")
     axes.plot(*points.T, "o", color=GREY, markersize=3, zorder=2)
-    axes.add_collection(LineCollection([[places[bus] for bus in edge] for edge in graph.edges], color=GREY, lw=0.8))
+    lines = [[places[bus] for bus in edge] for edge in graph.edges]
+    axes.add_collection(LineCollection(lines, color=GREY, lw=0.8))
     if backdrop is not graph:
         others = [[places[bus] for bus in edge] for edge in backdrop.edges]
         axes.add_collection(LineCollection(others, color="#D5D8DC", lw=0.4, zorder=0, rasterized=True), autolim=False)
@@ -132,7 +136,7 @@ def _drawn(case: Case, graph: Any, places: dict[int, Any], marks: list[Mark], ba
     labels, names, said = list(texts.values()), Names.of(case), {buses for buses, _ in texts}
     for bus in (bus for bus in graph if len(graph) <= NUMBERED_UP_TO and (bus,) not in said and bus not in case.stars):
         labels.append((places[bus], _called(str(bus), names), {"color": "#5B6470", "fontsize": 6.5}))
-    place_labels(axes, labels, points)
+    place_labels(axes, labels, np.array(lines))
     kinds = [kind for kind in _LOOKS if any(mark.kind == kind for mark in marks)]
     handles = [Line2D([], [], **{"linestyle": "", "markersize": 8, **_LOOKS[kind]}, label=kind) for kind in kinds]
     if handles:

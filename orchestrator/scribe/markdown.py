@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable, Sequence
 
-_MARKUP = re.compile(r"[\\`*\[\]<>|&~$#]|(?<![^\W_])_|_(?![^\W_])|^[-+]|(?<=^\d)\.|:(?=\w+:)")
+_MARKUP = re.compile(r"[\\`*\[\]<>|&~$#]|(?<![^\W_])_|_(?![^\W_])|^[-+](?= )|^\d(?=\d*\. )|:(?=\w+:)")
 
 
 def table(columns: Sequence[str], rows: Iterable[Sequence[str]]) -> str:

@@ -6,7 +6,7 @@ from mlflow import MlflowClient
 
 from orchestrator.scribe.entries import FOLDER, PARENT, SUMMARY
 
-_NAME = "attributes.`Run Name`"
+_NAME, _CREATED = "attributes.`Run Name`", "runDateAndNestInfo"
 _COLUMNS = (
     *("tags.status", "metrics.objective", "metrics.min_damping", "metrics.stability_cost", "metrics.iterations"),
     *("metrics.final_abscissa", "metrics.security_cost", "tags.binding_outages", "metrics.curtailed_mw"),
@@ -24,14 +24,16 @@ def pages(uri: str, folder_id: str | None) -> dict[str, str]:
     experiment, tags = latest[0].info.experiment_id, latest[0].data.tags
     present = {f"{kind}.{key}" for run in latest for kind in ("tags", "metrics") for key in getattr(run.data, kind)}
     columns = ["{}.`{}`".format(*column.split(".")) for column in _COLUMNS if column in present]
+    # The first five must fit beside the assistant's panel, which opens by itself.
+    widths = {_NAME: 210, _CREATED: 40} | dict.fromkeys(columns, 98)
     view = {
         "searchFilter": f"tags.`{FOLDER}` = '{tags[FOLDER]}'",
         # In its default order MLflow folds the runs into their parent, and a view cannot unfold them.
         "orderByKey": "tags.`mlflow.runName`",
         "orderByAsc": True,
         "selectedColumns": columns,
-        "columnOrder": [_NAME, *columns],
-        "columnWidths": {_NAME: 260, **dict.fromkeys(columns, 125)},
+        "columnOrder": list(widths),
+        "columnWidths": widths,
     }
     key = f"sssopf-{tags[FOLDER][:12]}"
     mlflow.set_experiment_tag(experiment, f"mlflow.sharedViewState.{key}", json.dumps(view))

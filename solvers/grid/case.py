@@ -127,6 +127,10 @@ class Branch:
     def circuit_in_file(self) -> str:
         return self.stated_circuit or self.circuit
 
+    def __str__(self) -> str:
+        """Messages use `Case.name_of`, which knows of circuits in parallel."""
+        return f"branch {self.from_bus}-{self.to_bus}" + (f":{self.circuit}" if self.circuit != "1" else "")
+
 
 @dataclass(frozen=True)
 class Generator:

@@ -9,7 +9,7 @@ from solvers.grid.case import Case
 from solvers.grid.outage_names import element_names
 from solvers.grid.outages import Outage
 
-_END = r"(?![-:\w]|\.\d|, \d| and \d| \()"
+_END = r"(?![-:\w]|\.\d|(?:,| and) \d[\w:]*(?![\w:%]|\.\d)| \()"
 """One of a list gets no name, since the others would have none."""
 _MENTION = re.compile(
     rf"\b(?:(?:bus|generator|branch) (?P<element>\d+(?:-\d+)*(?::\w+)?){_END}|[Ww]ith (?P<outage>\S+) out\b(?! \())"

@@ -8,8 +8,12 @@ import signal
 from pathlib import Path
 
 import pytest
+from mlflow import MlflowClient
 from playwright.sync_api import expect, sync_playwright
 from support import KUNDUR_DYR, KUNDUR_RAW, free_port, mlflow_runs, sssopf, start
+
+from orchestrator.scribe.entries import DESCRIPTION
+from orchestrator.scribe.markdown import literal
 
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
 pytestmark = pytest.mark.skipif(not CHROMIUM, reason="needs Chromium on PATH")
@@ -69,8 +73,8 @@ def test_names_from_files_stay_text(page, tmp_path):
         assert next(csv.DictReader(file))["case"] == f"'{name}"
 
 
-def test_runs_can_be_read_and_compared_in_mlflow(page, study):
-    port = free_port()
+def test_a_study_that_was_moved_can_be_read_and_compared_in_mlflow(page, study, tmp_path):
+    port, study = free_port(), Path(shutil.copytree(study, tmp_path / "moved"))
     server = start("ui", study, f"port={port}")
     try:
         runs, summary = (server.stdout.readline().split(": ")[1].strip() for _ in range(2))
@@ -83,10 +87,23 @@ def test_runs_can_be_read_and_compared_in_mlflow(page, study):
         except AssertionError:
             page.reload()  # MLflow's first load can stall on a busy machine
             expect(listed).to_be_visible(timeout=90_000)
-        for text in "iterations", "infeasible", "4 of 6 solved", re.compile(r"^2956\.\d"):
+        for text in (
+            "iterations",
+            "min_damping",
+            "stability_cost",
+            "infeasible",
+            "4 of 6 solved",
+            re.compile(r"^2956\.\d"),
+        ):
             expect(page.get_by_text(text, exact=True).first).to_be_in_viewport()
         page.goto(summary)
-        expect(page.get_by_role("columnheader", name="coefficient of variation")).to_be_in_viewport(timeout=90_000)
+        expect(page.get_by_role("columnheader", name="cost of stability")).to_be_in_viewport(timeout=90_000)
+        assert all(run.info.artifact_uri.startswith(study.as_uri()) for run in [parent, *children])
+        text = "<i>a</i> `b` *c* _d_ [e](f) &amp; $g$ :smile: |"
+        MlflowClient(f"sqlite:///{study}/mlflow.db").set_tag(parent.info.run_id, DESCRIPTION, literal(text))
+        page.goto(f"{address}/experiments/{experiment}/runs/{parent.info.run_id}")
+        page.reload()
+        expect(page.get_by_text(text, exact=True)).to_be_visible(timeout=90_000)
         compared = [child for child in children if child.info.run_name.endswith("seed=0")]
         ids = ",".join(f'"{child.info.run_id}"' for child in compared)
         page.goto(f'{address}/compare-runs?runs=[{ids}]&experiments=["{experiment}"]')

@@ -142,3 +142,34 @@ def test_hydra_keys_that_change_no_result_are_passed_over_aloud(capsys):
     idle = ["hydra.job.chdir=true", "hydra/job_logging=disabled", "hydra.output_subdir=null"]
     assert compose_sweep(["case=ne39", *idle, "hydra.job.name=peak"], False).name == "peak"
     assert [line.split()[1] for line in capsys.readouterr().err.splitlines()] == [each.split("=")[0] for each in idle]
+
+
+def test_glob_sweeps_a_groups_options_or_files():
+    assert "file" not in (names := values("case.name", "case=glob(*)")) and "ne39" in names
+    for name in "a.raw", "b (2).raw", "c.raw", "a.dyr":
+        Path(name).touch()
+    assert values("case.network", "case.network=glob(*.raw,exclude=c*)") == ["a.raw", "b (2).raw"]
+
+
+def test_a_sweep_over_dicts_sets_each_ones_keys():
+    sweep = ["case=wscc9", "case={loads:power},{loads:current}", "stability={damping:0.01},{abscissa:-0.1}"]
+    variants = compose_sweep(sweep, True).variants
+    assert [(v.config["case"]["name"], v.config["stability"]["damping"]) for v in variants] == [
+        ("wscc9", 0.01),
+        ("wscc9", None),
+    ] * 2
+    assert variants[3].varied == {"case.loads": "current", "stability.abscissa": -0.1}
+
+
+@pytest.mark.parametrize(
+    ("override", "advice"),
+    [
+        ("seed=glob(*)", "list the values, as in seed=a,b"),
+        ("case.costs=glob(*.csv)", "matches no file; list them, as in case.costs=a,b"),
+        ("method=glob(x*)", "choose from method=interior_point,"),
+        ("study=glob(redispatch*)", "run once with each, as study=redispatch"),
+    ],
+)
+def test_a_glob_that_cannot_work_says_what_to_type(override, advice):
+    with pytest.raises(InputError, match=advice):
+        compose_sweep(["case=wscc9", override], True)

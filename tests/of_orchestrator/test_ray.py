@@ -73,8 +73,13 @@ def finish(driver):
     assert driver.returncode == 0, output
 
 
-def test_a_sweep_on_actors_equals_the_local_one(tmp_path, undisturbed):
-    sssopf(*SWEEP, "seed=0,1,2", "executor=ray", "executor.workers=2", "tracking=none", f"out={tmp_path}")
+def test_a_sweep_on_actors_equals_the_local_one_beside_a_users_modules_and_under_a_long_tmpdir(tmp_path, undisturbed):
+    for name in "solvers", "orchestrator", "numpy":
+        (tmp_path / f"{name}.py").write_text("raise ImportError('the user has this name too')")
+    (scratch := tmp_path / ("a-batch-job-" * 12)).mkdir()
+    sweep = [*SWEEP, "seed=0,1,2", "executor=ray", "executor.workers=2", "tracking=none", "out=."]
+    sssopf(*sweep, cwd=tmp_path, TMPDIR=str(scratch), PYTHONSAFEPATH="1")
+    assert list(scratch.glob("ray/session_*/logs"))
     assert len(answers(tmp_path)) == 3 and answers(tmp_path).items() <= undisturbed.items()
 
 

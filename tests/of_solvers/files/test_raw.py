@@ -303,3 +303,15 @@ def test_a_file_that_is_cut_short_is_never_another_grid(tmp_path_factory, revisi
 def test_a_published_file_is_at_its_stored_state(name):
     case = load_case(PAIRS / name / "grid.raw")
     assert power_flow(case).vm == pytest.approx(np.array([bus.vm for bus in case.buses]), abs=1e-4)
+
+
+def test_a_substation_locates_its_buses(read):
+    substation = ["1, 'NORTH', 59.9, 10.75, 0.1", "1, 'A', 1, 1", "2, 'B', 2, 1", "0", "0", "0"]
+    unplaced = ["2, 'SOUTH', 0.0, 0.0, 0.1", "1, 'C', 3, 1", "0", "0", "0"]
+    case = read(raw(35).replace("\nQ\n", "\n".join(["", *substation, *unplaced, "0", "Q", ""])))
+    assert [bus.location for bus in case.buses] == [(59.9, 10.75), (59.9, 10.75), None]
+
+
+@pytest.mark.parametrize("shape", [26, 28])
+def test_revision_27_opens_in_either_shape(read, shape):
+    assert figures(read(raw(shape).replace(f"0, 100, {shape}", "0, 100, 27"))) == figures(read(raw(29)))
