@@ -10,7 +10,7 @@ from solvers.files.contingencies.branch_table import read_branch_table
 from solvers.files.contingencies.change_table import read_change_table
 from solvers.files.contingencies.con import read_con
 from solvers.files.contingencies.listing import entries_of
-from solvers.files.text import read_text
+from solvers.files.text import COMMENT, read_text
 from solvers.grid.case import Case
 from solvers.grid.elements import KINDS
 from solvers.grid.outage_names import GROUPS, outage_names
@@ -63,7 +63,7 @@ def _plain_names(path: Path, text: str) -> Iterator[str]:
     """They stand apart by spaces, commas, semicolons or lines, and # starts a comment."""
     has_begun = False
     for number, line in enumerate(text.split("\n"), 1):
-        joined = re.sub(r"[ \t]*([-–:+=])[ \t]*", lambda match: match[1].replace("–", "-"), line.split("#")[0])
+        joined = re.sub(r"[ \t]*([-–:+=])[ \t]*", r"\1", COMMENT.split(line)[0].replace("–", "-"))
         for word in re.findall(r"[^\s,;'\"]+", joined):
             if len(word) < 1000 and _NAME.fullmatch(word):
                 has_begun = True

@@ -10,9 +10,10 @@ from pathlib import Path
 from string import digits
 
 from solvers.errors import InputError, some
-from solvers.files.text import parse_integer, parse_number, read_text
+from solvers.files.text import COMMENT, parse_integer, parse_number, read_text
 
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+_ROW_NUMBER = re.compile(r"\d+([.,]0+)?")
 _TEXT_COLUMNS = {"id", "circuit", "name"}
 _LABELS = {"bus", "from_bus", "to_bus", *_TEXT_COLUMNS}
 _UNIT = re.compile(r"[$€£/]|(?<![a-z])(usd|eur|gbp|[kmg]wh?|mvar?|p\.?u|deg|kv|s)(?![a-z])", re.IGNORECASE)
@@ -85,10 +86,11 @@ def read_table(
                         f"{name}({_plain_name(unit).strip('()[]')})" * _says_any(unit), known, units or {}, place
                     )
                 continue
-            if not any(cells) or cells[0].startswith("#"):
+            if not any(cells) or COMMENT.match(cells[0]):
                 continue
-            if not header[0] and cells[0].isdecimal():
-                cells[0] = ""  # a data frame's row number
+            for k, (name, cell) in enumerate(zip(header[:width], cells)):
+                if not name and _ROW_NUMBER.fullmatch(cell):  # as a data frame writes it
+                    cells[k] = ""
             if len(cells) < width or any(cell for k, cell in enumerate(cells) if k >= width or not header[k]):
                 raise InputError(f"{place}: has {len(cells)} cells, which do not fit the header's {len(named)}")
             rows.append(Row(place, {name: cell for name, cell in zip(header, cells) if cell and name in known}, header))

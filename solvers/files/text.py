@@ -18,6 +18,8 @@ _MARKS = [
 # What word processors and DOS put in: typographic quotes and minus, hard spaces, marks of no width.
 _PLAIN = dict(zip("‘’“”−\u00a0\u202f\f", "''\"\"-   ")) | dict.fromkeys("\ufeff\u200b\x1a", "")
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eEdD][+-]?\d+)?", re.ASCII)
+# A spreadsheet's #N/A or #DIV/0! stands where a value should, and is no comment.
+COMMENT = re.compile(r"#(?!(N/?[AVD]|[¡¿]?[A-Z/0]+[!?])(?![^\s,;|'\"]))")
 _FORTRAN_EXPONENT = re.compile(r"""('[^'\n]*'|"[^"\n]*")|(?<![\w.])(\d+\.?\d*|\.\d+)[dD]([+-]?\d+)(?![\w.])""")
 
 

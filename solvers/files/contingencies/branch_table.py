@@ -7,6 +7,7 @@ from pathlib import Path
 
 from solvers.errors import InputError
 from solvers.files.table import Row
+from solvers.files.text import COMMENT
 
 _END = r"_?(bus)?_?(number|num|no|id)?"
 _COLUMNS = {
@@ -16,17 +17,20 @@ _COLUMNS = {
     "circuit": r"(ckt|cct|circuit|circ|ck)_?(id|no|number)?|id",
     "label": r"label|contingency(_(name|label|id))?",
 }
-_BARE_ROW = re.compile(r"""["']?\d+["']?\s*([,;\t])\s*["']?\d+["']?\s*(\1\s*["']*\w{0,3}[ "']*)?\1*\s*""")
+_BUS = r"""\s*["']?\+?\d+(?:\.\d*)?(?:[eE]\+?\d+)?["']?\s*"""
+_BARE_ROW = re.compile(rf"""{_BUS}([,;\t]){_BUS}(\1\s*["']*(\w{{0,3}}|{_BUS})[ "']*)?\1*\s*""")
 
 
 def read_branch_table(path: Path, text: str) -> list[str] | None:
     """None if it is no such table. Rows with the same label are one outage."""
-    lines = [(number, line) for number, line in enumerate(text.split("\n"), 1) if line.strip(",; \t")[:1] not in "#"]
+    lines = [(number, line) for number, line in enumerate(text.split("\n"), 1) if _says_any(line.strip(",; \t"))]
     if not (found := _header(lines)):
         return None
     start, separator, header = found
     if twice := [name for name in _COLUMNS if header.count(name) > 1]:
         raise InputError(f"{path}, line {lines[start - 1][0]}: two columns give the {twice[0]}")
+    if start and lines[start:] and not re.search(r"\d", lines[start][1]):
+        start += 1  # a second row of headings
     entries: dict[object, list[str]] = defaultdict(list)
     for number, line in lines[start:]:
         place, cells = f"{path}, line {number}", _cells(line, separator)
@@ -41,6 +45,10 @@ def read_branch_table(path: Path, text: str) -> list[str] | None:
         circuit = row.identifier("circuit", "")
         entries[row.cells.get("label", number)].append(name + f":{circuit}" * bool(circuit))
     return [f"{label}=" * isinstance(label, str) + "+".join(names) for label, names in entries.items()]
+
+
+def _says_any(line: str) -> bool:
+    return line.strip('"') not in ("", "sep=") and not COMMENT.match(line)
 
 
 def _header(lines: list[tuple[int, str]]) -> tuple[int, str, list[str]] | None:

@@ -19,6 +19,7 @@ ROWS = "1,0.01,10\n2,0.01,20\n"
     [
         ",bus,c2,c1\n0,1,0.01,10\n1,2,0.01,20\n",
         '"","bus","c2","c1"\n"1",1,0.01,10\n"2",2,0.01,20\n',
+        "bus,,c2,c1\n1,0.0,0.01,10\n# N/A\n2,1.0,0.01,20\n",
         "Unnamed: 0,bus,c2,c1\n0,1,0.01,10\n1,2,0.01,20\n",
         "bus,c2,c1\n,$/MW2h,$/MWh\n" + ROWS,
         "bus,c2,c1\n#,[€/MW²h],(EUR per MWh)\n" + ROWS,
@@ -35,6 +36,8 @@ def test_row_numbers_and_a_row_of_units_are_passed_over(tmp_path, text):
     [
         ("bus,c2,c1\n#,$/MW2h,$/kWh\n" + ROWS, "line 2: column c1 is said to be in .*kwh; convert it"),
         ("bus,c2,c1\n" + ROWS + ",$/MW2h,$/MWh\n", "line 4"),
+        ("bus,c2,c1\n" + ROWS + "#DIV/0!,0.01,30\n", "line 4, column bus: '#DIV/0!' is not a number"),
+        ("bus,c2,c1,\n1,0,01,10\n2,0,01,11\n", "line 2: has 4 cells"),
         (",bus,c2,c1\n0.5,1,0.01,10\n", "line 2: has 4 cells"),
     ],
 )
@@ -56,6 +59,8 @@ def outages(folder, text):
         "3,4,'1 '\n4,5\n",
         "Our list\n\nFrom Bus Number;From Bus Name;To Bus Number;To Bus Name;Id\n3;WEST;4;EAST;1\n4;EAST;5;TOWN;\n",
         ",id,to_bus,from_bus,circuit\n0,17,4,3,1.0\n# 3,5\n1,18,5,4,1.0\n,,,,\n",
+        "sep=;\n3.0;4.0;1.0\n4e0;5;1\n",
+        "from,to,ckt\nbus,bus,-\n3,4,1\n4,5,1\n",
         "from\tto\n3\t4\n4\t-5",
     ],
 )
@@ -73,6 +78,8 @@ def test_rows_with_one_label_are_one_outage(tmp_path):
         ("from,to,ckt\n3,4,2\n", "nothing in service called '3-4:2'"),
         ("from,to,ckt\n3,EAST,1\n", "line 2, column to: 'EAST' is not a number"),
         ("from,to,ckt\n3,4,1\n3,5", "line 3: has 2 cells"),
+        ("from,to,ckt\n3,4,1\n#REF!,5,1\n", "line 3, column from: '#REF!' is not a number"),
+        ("3-4\n#N/A\n", "line 2: '#N/A' is no name"),
         ("from,to,ckt\n", "names no outage"),
         ("from,to,to_bus\n3,4,5\n", "two columns give the to"),
     ],
