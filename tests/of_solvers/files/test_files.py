@@ -100,7 +100,7 @@ def test_other_spellings(read, name, content):
             r"generator 1 has P limits from 950 to 900",
         ),
         ("grid.raw", RAW.replace("'            ',1,", "'            ',0,", 1), r"bus 1 has no path"),
-        ("grid.raw", RAW.replace("5.00000E-3, 5.00000E-2", "0, 0"), r"branch 5-6 has no impedance"),
+        ("grid.raw", RAW.replace("5.00000E-3, 5.00000E-2", "0, 0"), r"branch 5-6:1 has no impedance"),
         ("grid.dyr", DYR[:-40], r"line 35: the file ends inside this record"),
         ("grid.dyr", DYR.replace("/", "", 1), r"line 1: the record has no / before the EXDC2 of line 4"),
         ("grid.dyr", DYR.replace("8.0000", "", 1), r"line 1: GENROU takes 14 values .* has 13"),
