@@ -9,7 +9,6 @@ from solvers.dynamics.dae import Dae, Held
 from solvers.errors import NumericalError
 from solvers.evaluator import Evaluator
 from solvers.grid.case import Case
-from solvers.grid.network import factorise_network
 from solvers.security.checks import OutageCheck, Strike, check_states
 from solvers.stability.assessment import Inquiry
 from solvers.stability.criterion import SLOW, Criterion
@@ -18,6 +17,7 @@ from solvers.stability.impasse import has_crossed
 from solvers.stability.modes import Mode, in_own_states
 from solvers.stability.pencil import Pencil, Site
 from solvers.stability.spectrum import is_sparse, modes_within, pairs_near
+from solvers.stability.state_space import StateSpace, owners, upper
 from solvers.support.arrays import Complexes, Floats, Ints
 
 BASE_MODES, BASE_SLOW_MODES = 24, 4
@@ -74,40 +74,12 @@ def _basis(case: Case, site: Site, inquiry: Inquiry, evaluator: Evaluator) -> Ba
     return Basis(site, pairs.values, right, left, float(gap))
 
 
-class _Operator:
-    """The state matrix in the units' own states, which is never formed."""
-
-    def __init__(self, pencil: Pencil) -> None:
-        self.dae = pencil.model.dae
-        n, whole = len(self.dae.states), pencil.unreduced
-        self._fx, self._fy, self._gx = whole[:n, :n], whole[:n, n:], whole[n:, :n]
-        self._gy = factorise_network(self.dae.case, whole[n:, n:])
-
-    def times(self, vectors: Floats) -> Floats:
-        pushed = self._gx @ vectors
-        felt, product = pushed.any(axis=0), self._fx @ vectors
-        product[:, felt] -= self._fy @ self._gy.solve(pushed[:, felt])
-        return np.asarray(product)
-
-    def modes_of(self, units: Ints) -> Complexes:
-        """With all other units standing still."""
-        own = np.flatnonzero(np.isin(_owners(self.dae), units))
-        columns = np.zeros((self._fx.shape[0], len(own)))
-        columns[own, np.arange(len(own))] = 1
-        return _upper(np.linalg.eigvals(self.times(columns)[own]))
-
-
 @lru_cache(maxsize=2)
-def _base_operator(case: Case, x: bytes, held: Held) -> tuple[_Operator, Floats, Floats]:
+def _base_operator(case: Case, x: bytes, held: Held) -> tuple[StateSpace, Floats, Floats]:
     """With some random vectors, and what it makes of them."""
-    operator = _Operator(Pencil.at(case, None, np.frombuffer(x), held))
+    operator = StateSpace(Pencil.at(case, None, np.frombuffer(x), held))
     probes = np.random.default_rng(0).normal(size=(len(operator.dae.states), 3))
     return operator, probes, operator.times(probes)
-
-
-@lru_cache(maxsize=8)
-def _owners(dae: Dae) -> Ints:
-    return np.array([state.generator for state in dae.states])
 
 
 @lru_cache(maxsize=8)
@@ -115,10 +87,6 @@ def _carried(before: Dae, after: Dae) -> Ints:
     """Where each state stood before, or -1 if it is new."""
     place = {state: k for k, state in enumerate(before.states)}
     return np.array([place.get(state, -1) for state in after.states])
-
-
-def _upper(values: np.ndarray) -> Complexes:
-    return np.asarray(values[values.imag >= 0], dtype=complex)
 
 
 def estimate_outage(case: Case, glance: Glance) -> OutageCheck:
@@ -154,20 +122,20 @@ def _estimate(case: Case, site: Site, glance: Glance) -> OutageCheck:
 def _moved(case: Case, site: Site, basis: Basis, criterion: Criterion) -> tuple[Complexes, float]:
     """Where the base modes go, and the largest excess that they or any other mode may then have."""
     before, probes, answers = _base_operator(case, basis.site.x.tobytes(), basis.site.held)
-    after = _Operator(site.pencil(case))
+    after = StateSpace(site.pencil(case))
     places = _carried(before.dae, after.dae)
     right, left, probes, answers = (
         v[places] * (places >= 0)[:, None] for v in (basis.right, basis.left, probes, answers)
     )
-    values = _upper(np.linalg.eigvals(np.linalg.solve(left.T @ right, left.T @ after.times(right))))
+    values = upper(np.linalg.eigvals(np.linalg.solve(left.T @ right, left.T @ after.times(right))))
     excess, drift, shift = _compare(values, basis.values, criterion)
     # The projection is right to first order, so its error is a part of the distance that it finds.
     risks = [excess + drift + shift / 4 + LEAST_DOUBT, 2 * drift * (values.imag > SLOW) - basis.gap]
 
     change = np.linalg.norm(after.times(probes) - answers, axis=1) / (np.linalg.norm(answers, axis=1) + 1)
-    change[_owners(after.dae) < 0] = 0
+    change[owners(after.dae) < 0] = 0
     moved = np.argsort(-change, kind="stable")[: np.count_nonzero(change > UNMOVED)]
-    if len(units := np.array(list(dict.fromkeys(_owners(after.dae)[moved]))[:LOCAL_UNITS])):
+    if len(units := np.array(list(dict.fromkeys(owners(after.dae)[moved]))[:LOCAL_UNITS])):
         local = after.modes_of(units)
         excess, drift, shift = _compare(local, before.modes_of(units), criterion)
         # Before the outage, a mode that is not among the base modes was at least the gap inside.
