@@ -31,7 +31,7 @@ def test_every_verb_needs_only_the_studys_folder(tmp_path, job, capsys):
     (result,) = run_study([*job, "stability.damping=0.02", "tracking=none"])
     shutil.rmtree(tmp_path / "files")
     assert result["status"] == "solved" and read_run(study)[2].inventory == case.inventory
-    assert "branch 3-4 at 150 MVA after WEST <LINE> (" in " ".join(capsys.readouterr().out.split())
+    assert "3-4 (WEST to EAST 230 kV) at 150 MVA after WEST <LINE> (" in " ".join(capsys.readouterr().out.split())
     assert "WEST &lt;LINE&gt;" in (study / "report.html").read_text() and "binds" in (study / "limits.csv").read_text()
     for verb in ["repeat"], ["simulate", "trip=MILL", "seconds=2"], ["export", str(tmp_path / "own.raw")]:
         assert main([verb[0], str(study), *verb[1:]]) == 0

@@ -16,7 +16,7 @@ RUN = ["run", "-m", "case=wscc9", "stability.abscissa=-0.3", "executor=local", "
 
 def test_an_extended_study_has_one_parent_and_a_deleted_experiment_is_explained(tmp_path):
     uri, name = f"sqlite:///{tmp_path}/mlflow.db", "cost by trust_region abscissa=-0.3"
-    assert name in sssopf(*RUN, f"out={tmp_path}").stdout
+    assert name in sssopf(*RUN, f"out={tmp_path}", COLUMNS="160").stdout
     _, (first,) = mlflow_runs(uri)
     assert first.info.run_name == f"wscc9 {name}"
     assert first.data.metrics["stability_cost"] == pytest.approx(2956.16 - 2898.04, abs=0.02)

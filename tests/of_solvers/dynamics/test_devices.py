@@ -54,7 +54,9 @@ def test_saturation_points_in_the_wrong_order_are_reported_and_left_out(tmp_path
 
 def test_a_controller_beyond_its_limit_is_reported(tmp_path):
     warnings = modal_analysis(kundur(write_dyr(tmp_path / "k.dyr", GENROU, "TGOV1 .05 .5 .8 0 2 7 0"))).warnings
-    assert warnings == ["TGOV1 of generator 1 would start with valve = 0.808, outside 0.000 to 0.800 (k.dyr, line 2)"]
+    assert warnings == [
+        "TGOV1 of generator 1 (1 20 kV) would start with valve = 0.808, outside 0.000 to 0.800 (k.dyr, line 2)"
+    ]
 
 
 @pytest.mark.parametrize(
