@@ -165,7 +165,7 @@ def test_a_state_beyond_a_relays_setting_gets_a_warning(tmp_path):
     found = modal_analysis(case, outages=["gen:2", "3-5"])
     intact, after = (warning for warning in found.warnings if warning.startswith("relays would act"))
     assert intact.endswith("VTGTPAT at bus 1 (WEST G 20 kV) sees 1.030 pu, beyond its 1.02")
-    assert re.search(r"with 3-5 out \(EAST.*\), LVSHBL at bus 5 \(.*\) sees 0.9", after)
+    assert "with 3-5 out (WEST to TOWN 230 kV), LVSHBL at bus 5 (TOWN 230 kV) sees 0.9" in after
     acting = [text for check in found.outages if check.name == "gen:2" for _, text in check.relays]
     assert any(text.startswith("FRQTPAT at bus 1 sees 58.") for text in acting)
     assert not any("at bus 2" in text for text in acting), "its unit is out already"
