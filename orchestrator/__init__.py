@@ -5,7 +5,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-__all__ = ["frontier", "load_study", "run_study"]
+__all__ = ["frontier", "load_study", "run_study", "tune"]
 
 
 def run_study(overrides: Sequence[str], *, config_dir: str | PathLike[str] | None = None) -> list[dict[str, Any]]:
@@ -23,6 +23,16 @@ def frontier(overrides: Sequence[str], *, config_dir: str | PathLike[str] | None
     from orchestrator.configuring.sweep import compose_sweep
 
     return draw_frontier(compose_sweep(overrides, multirun=True, config_dir=Path(config_dir) if config_dir else None))
+
+
+def tune(overrides: Sequence[str], *, config_dir: str | PathLike[str] | None = None) -> dict[str, Any]:
+    """Do what `sssopf tune` does with these overrides, and return tuning.json."""
+    from orchestrator.commands.tune import tune_stabilisers
+    from orchestrator.configuring.sweep import compose_sweep
+
+    return tune_stabilisers(
+        compose_sweep(overrides, multirun=True, config_dir=Path(config_dir) if config_dir else None)
+    )
 
 
 def load_study(folder: str | PathLike[str]) -> list[dict[str, Any]]:

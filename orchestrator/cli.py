@@ -20,7 +20,9 @@ _RESUME = "Finished runs are kept: run the same command to resume."
 _CONFIGURED = {
     "run": "solve one config or a sweep, e.g. case=ne39 stability.abscissa=-0.2, or study=quickstart",
     "frontier": "cost against damping, from the plain optimum to the most that can be reached",
-    "modes": "modal analysis at the case's own power flow",
+    "modes": "modal analysis at the case's own power flow, or at the dispatch of start=",
+    "tune": "add or retune stabilisers until the criterion holds, and write a DYR file",
+    "linearise": "the state-space model, for MATLAB and python-control",
     "screen": "N-1 loading margins and critical modes",
 }
 
@@ -151,6 +153,15 @@ def _configured(given: argparse.Namespace, options: list[str]) -> bool:
         from orchestrator.commands.screen import screen_outages
 
         return not any(contingency.failed for contingency in screen_outages(sweep).contingencies)
+    if given.verb == "tune":
+        from orchestrator.commands.tune import tune_stabilisers
+
+        return bool(tune_stabilisers(sweep)["status"] == "solved")
+    if given.verb == "linearise":
+        from orchestrator.commands.linearise import write_linear_model
+
+        write_linear_model(sweep)
+        return True
     from orchestrator.commands.modes import analyse_modes
 
     analyse_modes(sweep)

@@ -1,7 +1,7 @@
 """Small-signal-stability-constrained optimal power flow. What is exported here is the public API."""
 
 from solvers.answers.result import Result
-from solvers.api import modal_analysis, screen, solve
+from solvers.api import linearise, modal_analysis, screen, solve, tune
 from solvers.errors import InputError, NumericalError
 from solvers.files.load import load_case
 from solvers.grid.case import Case
@@ -25,8 +25,10 @@ __all__ = [
     "Result",
     "SqpGs",
     "TrustRegion",
+    "linearise",
     "load_case",
     "modal_analysis",
     "screen",
     "solve",
+    "tune",
 ]

@@ -21,6 +21,8 @@ MAX_RUNS = 100_000
 INPUT_FILES = ("case.network", "case.dynamics", "case.costs", "start")
 _FILE_KEYS = (*INPUT_FILES, "stability.outages", "problem.contingencies")
 _TEXTS = ("out", "name", "hydra.run.dir", "hydra.sweep.dir", "tracking.uri", "tracking.experiment")
+_UNIT_WITH_LETTERS = re.compile(r"^(\+*case\.parameters\.\w+\.)(?=\d+_\d*[A-Za-z])")
+"""Hydra reads no such key unless it starts with a letter or an underscore."""
 _BETWEEN_COMMAS = re.compile(
     r"""\s*(['"])(?:\\.|(?!\1).)*\1\s*(?=,|$)  # in quotes
     | (?: \\. | \$\{.*?\} | \[.*?\] | \(.*?\) | [^,] )+""",
@@ -122,6 +124,7 @@ def _parser(loader: ConfigLoader) -> OverridesParser:
 
 def _as_typed(argument: str) -> str:
     """Quotes the paths and names that Hydra would refuse, or would read as a number, a list or a sweep."""
+    argument = _UNIT_WITH_LETTERS.sub(r"\1_", re.sub(r"^\+?(?=case\.parameters\.)", "++", argument))
     key, equals, value = argument.partition("=")
     name = key.lstrip("+")
     if equals and name in _TEXTS:

@@ -19,6 +19,7 @@ from solvers.running.job import Job
 from solvers.security.settings import Security
 from solvers.stability.criterion import Criterion
 from solvers.support.settings import Settings, choice, setting
+from solvers.tuning.brief import Allowance
 
 Resolved = dict[str, Any]
 Section = TypeVar("Section")
@@ -43,6 +44,7 @@ class CaseConfig:
     reactive_sharing: str = "shared"
     emergency_voltage: Any = None
     move_limit: float | None = None
+    parameters: Any = field(default_factory=dict)
 
     def load(self) -> Case:
         if self.name in bundled_cases() and self.network:
@@ -96,6 +98,7 @@ class Config:
     eigensolver: str = "auto"
     start: str | None = None
     starts: int = 1
+    tune: Allowance = field(default_factory=Allowance)
     executor: ExecutorConfig = field(default_factory=ExecutorConfig)
     tracking: TrackingConfig = field(default_factory=TrackingConfig)
     name: str | None = None

@@ -13,7 +13,7 @@ from typing import Any
 from hydra import compose, initialize_config_module
 from hydra.core.global_hydra import GlobalHydra
 from hydra.core.hydra_config import HydraConfig
-from hydra.core.override_parser.types import Override, OverrideType
+from hydra.core.override_parser.types import Override
 from hydra.errors import HydraException, MissingConfigException
 from omegaconf import DictConfig, OmegaConf, open_dict
 from omegaconf.errors import OmegaConfBaseException
@@ -77,9 +77,11 @@ class Sweep:
         swept = f"# the first of {len(self.variants)} runs, which sweep {', '.join(varied)}\n" if varied else ""
         return swept + OmegaConf.to_yaml(shareable(self.shared))
 
-    def only(self, verb: str) -> Resolved:
+    def only(self, verb: str, alternative: str = "") -> Resolved:
         if len(self.variants) > 1:
-            raise InputError(f"{verb} takes one config, and this sweeps {', '.join(self.variants[0].varied)}")
+            raise InputError(
+                f"{verb} takes one config{alternative}, and this sweeps {', '.join(self.variants[0].varied)}"
+            )
         return self.shared
 
 
@@ -161,10 +163,7 @@ def _expand(overrides: list[Override], search: list[str], first: DictConfig | No
             one = axes[next(k for k in swept if overrides[k].key_or_group == key)][0][1].line
             raise InputError(f"{key} belongs to the whole study, and cannot be swept: run once with each, as {one}")
     plain = [
-        k
-        for k in swept
-        if overrides[k].type == OverrideType.CHANGE
-        and not (loader.get_group_options(overrides[k].key_or_group) or _sets_a_section(overrides[k]))
+        k for k in swept if not (loader.get_group_options(overrides[k].key_or_group) or _sets_a_section(overrides[k]))
     ]
     composed: dict[tuple[str | None, ...], DictConfig] = {}
     for combination in itertools.product(*axes):

@@ -21,6 +21,9 @@ class LocalExecutor:
     def __exit__(self, *error: object) -> None:
         pass
 
+    def replace_tasks(self, tasks: Sequence[Task]) -> None:
+        self.tasks = tasks
+
     def results(self, progress: Progress | None = None) -> Iterator[tuple[int, Any]]:
         for place, task in enumerate(self.tasks):
             began = time.monotonic()

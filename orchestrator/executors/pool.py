@@ -60,8 +60,11 @@ class ActorPool:
     def __exit__(self, *error: object) -> None:
         self._cleanup.close()
 
+    def replace_tasks(self, tasks: Sequence[Task]) -> None:
+        self.tasks, self.queue, self.losses = tasks, deque(range(len(tasks))), Counter()
+
     def results(self, progress: Progress | None = None) -> Iterator[tuple[int, Any]]:
-        if progress:
+        if progress and not self._relay:
             self._relay = Relay()
             self._cleanup.callback(self._relay.close)
         began = staffed = time.monotonic()

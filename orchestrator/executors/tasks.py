@@ -1,7 +1,7 @@
 """What executors are given, and what they give back."""
 
 import traceback
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, Protocol
 
@@ -47,6 +47,18 @@ class Executor(Protocol):
     def results(self, progress: Progress | None = None) -> Iterator[tuple[int, Any]]:
         """Each task's place and its answer or Failure, as they finish."""
         ...
+
+    def replace_tasks(self, tasks: Sequence[Task]) -> None:
+        """Once the others are finished, for work that depends on their answers."""
+        ...
+
+
+def only_answer(executor: Executor, progress: Progress) -> Any:
+    """Of its one task, whose failure is the command's."""
+    ((_, answer),) = executor.results(progress)
+    if isinstance(answer, Failure):
+        raise NumericalError(answer.message)
+    return answer
 
 
 def out_of_time(limit: float) -> Failure:

@@ -36,7 +36,13 @@ def _eigenvalues(states: list[Record]) -> np.ndarray:
 
 
 @styled
-def eigenvalues(after: list[Record], before: list[Record], stability: Record, outages: list[Record]) -> Figure | None:
+def eigenvalues(
+    after: list[Record],
+    before: list[Record],
+    stability: Record,
+    outages: list[Record],
+    labels: tuple[str, str] = ("plain optimum", "this dispatch"),
+) -> Figure | None:
     values, plain = _eigenvalues(after), _eigenvalues(before)
     held = _eigenvalues([state["held"] for state in after if "held" in state])
     worst = _eigenvalues([{"modes": [each["mode"] for each in outages[:MOST_MARKS] if each["mode"]]}])
@@ -62,8 +68,8 @@ def eigenvalues(after: list[Record], before: list[Record], stability: Record, ou
         1.1 * max(shown.imag.max(initial=0) / (2 * math.pi), 0.5),
     )
     for modes, label, look in (
-        (plain, "plain optimum", {"marker": "x", "color": ORANGE}),
-        (values, "this dispatch", {"facecolor": "none", "edgecolor": BLUE}),
+        (plain, labels[0], {"marker": "x", "color": ORANGE}),
+        (values, labels[1], {"facecolor": "none", "edgecolor": BLUE}),
         (held, "controllers held", {"marker": "+", "color": GREY}),
         (worst, "worst after each outage", {"marker": "^", "color": PALETTE[2]}),
     ):
@@ -81,7 +87,9 @@ def eigenvalues(after: list[Record], before: list[Record], stability: Record, ou
 
 
 @styled
-def outages(rows: list[Record], stability: Record) -> Figure | None:
+def outages(
+    rows: list[Record], stability: Record, labels: tuple[str, str] = ("intact grid's answer", "this dispatch")
+) -> Figure | None:
     """By the measure that has a limit, damping first."""
     limit = next((x for key in ("outage_damping", "damping") if (x := stability.get(key)) is not None), None)
     key, scale, label = "min_damping", 100, "least damping after the outage (%)"
@@ -97,12 +105,12 @@ def outages(rows: list[Record], stability: Record) -> Figure | None:
     places = np.arange(len(rows))
     axes.hlines(places, within, after, color=GREY, linewidth=0.8)
     if not np.isnan(before).all():
-        axes.scatter(within, places, marker="x", color=ORANGE, label="intact grid's answer")
+        axes.scatter(within, places, marker="x", color=ORANGE, label=labels[0])
     for place in places[abs(before - within) > 0]:
         text = f"off the scale: {before[place]:.3g}"
         side = "left" if before[place] < within[place] else "right"
         axes.annotate(text, (within[place], place), (0, 4), textcoords="offset points", ha=side, fontsize=7)
-    axes.scatter(after, places, color=[BLUE if row["secure"] else RED for row in rows], label="this dispatch")
+    axes.scatter(after, places, color=[BLUE if row["secure"] else RED for row in rows], label=labels[1])
     axes.axvline(scale * limit, color=RED, linestyle="--", linewidth=1, label="limit")
     axes.set_yticks(places, [row["outage"] + " (no modes)" * (row[key] is None) for row in rows])
     axes.set(xlabel=label, ylim=(len(rows) - 0.5, -0.8))

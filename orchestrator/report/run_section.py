@@ -5,6 +5,13 @@ from pathlib import Path
 from orchestrator.presenting import dispatch, findings
 from orchestrator.presenting.answers import answers, price_of
 from orchestrator.presenting.console import number
+from orchestrator.presenting.stabilisers import (
+    RESIDUE_COLUMNS,
+    SENSITIVITY_COLUMNS,
+    critical_modes,
+    residue_rows,
+    sensitivity_rows,
+)
 from orchestrator.report import figures
 from orchestrator.report.grid_picture import grid_picture
 from orchestrator.report.sections import Section, Table, first_of
@@ -13,7 +20,7 @@ from solvers.errors import some
 from solvers.grid.case import Case
 from solvers.grid.names import Names
 
-MOST_ROWS, MOST_UNITS = 15, 3000
+MOST_ROWS, MOST_UNITS, MOST_LEVERS = 15, 3000, 6
 
 
 def run_section(folder: Path, name: str, result: Record, case: Case | None) -> Section:
@@ -25,7 +32,8 @@ def run_section(folder: Path, name: str, result: Record, case: Case | None) -> S
     if case:
         picture = grid_picture(case, result)
         section.show(f"{key}_grid", *picture, leads=True)
-    section.tables = [_dispatch(result), _limits(result), _outages(result, "outages.csv")]
+    section.tables = [_dispatch(result), _limits(result), outage_table(result, "outages.csv")]
+    section.tables += lever_tables(result["limiting_mode"], Names.stored(result))
     section.show(
         f"{key}_outages", "The worst outages.", figures.outages(findings.outage_rows(result), config["stability"])
     )
@@ -71,11 +79,28 @@ def _limits(result: Record) -> Table:
     return table
 
 
-def _outages(record: Record, file: str) -> Table:
+def lever_tables(mode: Record | None, names: Names) -> list[Table]:
+    if not mode:
+        return []
+    which = f"the mode at {mode['frequency_hz']:.2f} Hz with {mode['damping']:z.2%} damping"
+    residues = f"Where a stabiliser would act most on {which}: residues from each unit's Vref to its speed."
+    sensitivities = f"What a rise of 10% in a controller's parameter does to {which}, to first order."
+    tables = []
+    for name, columns, rows, caption in (
+        ("residues", RESIDUE_COLUMNS, residue_rows(mode, names), residues),
+        ("sensitivities", SENSITIVITY_COLUMNS, sensitivity_rows(mode, names), sensitivities),
+    ):
+        tables.append(Table(name, [column.lstrip("~") for column in columns], caption=caption))
+        for row in rows[:MOST_LEVERS]:
+            tables[-1].add(*row)
+    return tables
+
+
+def outage_table(record: Record, file: str, before: str = "Before is at the intact grid's answer. ") -> Table:
     rows, word = findings.outage_rows(record), findings.word_for_passing(record["config"]["stability"])
     columns = ["outage", "where", ">damping before", ">damping", ">abscissa before", ">abscissa (1/s)", ">Hz"]
     columns += [">grid (Hz)", ">load lost (MW)", ">generation lost (MW)", "state", "standing", "why"]
-    before = "Before is at the intact grid's answer. " * any(row["abscissa_before"] is not None for row in rows)
+    before *= any(row["abscissa_before"] is not None for row in rows)
     table = Table("outages", columns, caption=before + first_of(MOST_ROWS, len(rows), "outages, worst first", file))
     forms = {"min_damping_before": "z.2%", "min_damping": "z.2%", "abscissa_before": "z.4f", "abscissa": "z.4f"}
     forms |= {"frequency_hz": ".2f", "grid_frequency_hz": ".2f"}
@@ -90,10 +115,11 @@ def _outages(record: Record, file: str) -> Table:
 
 def modes_section(folder: Path, record: Record) -> Section:
     section, stability = (
-        Section(folder, f"Modes of {record['case']} at its own dispatch"),
+        Section(folder, f"Modes of {record['case']} at {record['config'].get('start') or 'its own dispatch'}"),
         record["config"]["stability"],
     )
-    section.tables = [_outages(record, "modes.json")]
+    section.tables = [outage_table(record, "modes.json")]
+    section.tables += [table for mode in critical_modes(record) for table in lever_tables(mode, Names.stored(record))]
     modes = figures.eigenvalues([record], [], stability, record.get("outages") or [])
     section.show("modes", "The modes nearest to instability.", modes)
     least_damped = min(record["modes"], key=lambda mode: mode["damping"], default=None)

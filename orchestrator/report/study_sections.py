@@ -6,8 +6,10 @@ from pathlib import Path
 from orchestrator.presenting import console
 from orchestrator.presenting.answers import amount
 from orchestrator.presenting.console import number
+from orchestrator.presenting.stabilisers import locus_point, swept_parameter
 from orchestrator.presenting.statistics import Summary, groups_of
 from orchestrator.report import study_figures
+from orchestrator.report.locus import locus_section
 from orchestrator.report.run_section import run_section
 from orchestrator.report.sections import Section, Table, first_of
 from orchestrator.report.spreadsheets import Spreadsheets
@@ -37,11 +39,16 @@ class Study:
         self.versions: Record = {}
         self.histories: dict[str, list[list[Record]]] = defaultdict(list)
         self.seconds: dict[str, list[Record]] = defaultdict(list)
+        self.swept, self.locus = swept_parameter([entry.varied for entry in manifest.runs]), list[Record]()
+        self.stability: Record = {}
         for entry in manifest.runs:
             result = self.store.read_result(entry.key)
             self.summaries.append(summary := Summary.of(entry, result))
             if result:
                 self.spreadsheets.add(summary.name, result)
+                if self.swept and result["states"]:
+                    self.locus.append(locus_point(entry.varied[self.swept], result | result["states"][0]))
+                    self.stability = result["config"]["stability"]
                 self.versions, group = result["provenance"]["versions"], entry.group or result["case"]
                 if result["seconds_by_step"] and (group in self.seconds or len(self.seconds) < MOST_TIMED):
                     self.seconds[group].append(result["seconds_by_step"])
@@ -51,6 +58,7 @@ class Study:
 
     def for_planners(self, frontier: Section | None) -> list[Section]:
         sections = [frontier] if frontier else [self._costs()] if len(self.groups) > 1 else []
+        sections += [locus_section(self.folder, self.swept, self.locus, self.stability)] if self.locus else []
         for summary in self._examples():
             if result := self.store.read_result(summary.entry.key):
                 sections.append(run_section(self.folder, summary.full_name, *self._with_case(result)))

@@ -8,15 +8,17 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from orchestrator.configuring.command_line import command_line
 from orchestrator.configuring.passwords import shareable
 from orchestrator.configuring.schema import CaseConfig, Resolved, build, job_of, name_outages
 from orchestrator.configuring.sweep import Sweep
 from orchestrator.executors.tasks import Failure, Task
+from orchestrator.running.starts import start_at
 from orchestrator.storing import provenance
 from orchestrator.storing.corrections import after_outages, corrections, is_overturned
-from orchestrator.storing.store import FORMAT, Entry, Record, Store, packed, read_run
+from orchestrator.storing.store import FORMAT, Entry, Record, Store, packed
+from solvers.answers.remedies import BEST_SITE
 from solvers.answers.result import labels
-from solvers.errors import InputError
 from solvers.evaluator import Evaluator
 from solvers.files.text import read_bytes
 from solvers.grid.case import Case
@@ -25,9 +27,9 @@ from solvers.running.starts import run_job
 SHARED_FROM_BUSES = 5000
 SECONDS_PER_OUTAGE_AND_BUS = 1e-3
 FLOWS_ALONE = 0.1
+ADVISED_STABILISERS = 4
 FAR_START = 5
 """A search from a random start takes about so many times as long."""
-_DISPATCH = ("pg_mw", "qg_mvar", "vm_pu", "va_deg", "pd_mw", "qd_mvar")
 _NO_ANSWER: Record = {
     **dict.fromkeys(("objective", "unit", "abscissa", "min_damping", "iterations", "seconds")),
     **dict.fromkeys(("stability_prices", "limiting_mode", "own", "plain", "screening", "limiting_outage")),
@@ -53,6 +55,7 @@ class Run:
     """As much of the run that it starts from as it needs, since that may move or lie on another machine."""
     source: bytes | None = None
     """The RAW file that its case came from, packed."""
+    tune_command: str = ""
 
     @property
     def task(self) -> Task:
@@ -76,6 +79,8 @@ class Run:
         if isinstance(answer, Failure):
             failure = {"status": "failed", "message": answer.message, "traceback": answer.traceback}
             answer = {**failure, **_NO_ANSWER, **labels(self.case)}
+        if self.tune_command and BEST_SITE in answer["message"]:
+            answer = answer | {"message": f"{answer['message']}. Try: {self.tune_command}"}
         origin = {
             "seed": self.config["seed"],
             "data": self.data_hashes,
@@ -97,29 +102,22 @@ def plan(sweep: Sweep) -> list[Run]:
         config = variant.config
         if (source := json.dumps(config["case"])) not in cases:
             case = build(CaseConfig, config["case"], "case.").load()
-            raw = read_bytes(Path(os.path.expanduser(config["case"]["network"]))) if case.has_stored_state else None
+            network = Path(os.path.expanduser(config["case"]["network"] or ""))
+            raw = read_bytes(network) if case.has_stored_state and network.is_file() else None
             cases[source] = case, provenance.data_hashes(config, case), raw and packed(raw)
         case, hashes, raw = cases[source]
+        advice = command_line("tune", config, "case", "stability") + f" tune.add={ADVISED_STABILISERS}"
         if (listed := json.dumps([source, config["stability"]["outages"], config["problem"]])) not in named:
             name_outages(named.setdefault(listed, config), case)
         config["stability"] = config["stability"] | {"outages": named[listed]["stability"]["outages"]}
         config["problem"] = named[listed]["problem"]
-        start = _start_at(config["start"]) if config["start"] else None
+        start = start_at(config["start"]) if config["start"] else None
         if (alike := source + provenance.run_key({**config, "seed": config["seed"] < 0}, case, start)) not in checked:
             (job := job_of(config, case, start)).check()
             checked[alike] = corrections(case, job.problem) + after_outages(job)
         key = _key(config, case, start, checked[alike], Store(sweep.folder))
-        runs.setdefault(key, Run(Entry(key, variant.varied), config, case, hashes, start, raw))
+        runs.setdefault(key, Run(Entry(key, variant.varied), config, case, hashes, start, raw, advice))
     return list(runs.values())
-
-
-def _start_at(path: str) -> Record:
-    try:
-        result = read_run(Path(os.path.expanduser(path)))[1]
-    except InputError as error:
-        raise InputError(f"start: {error}") from error
-    states = [{name: state[name] for name in _DISPATCH} for state in result["states"][:1]]
-    return {name: result[name] for name in ("key", "status", "buses", "generators")} | {"states": states}
 
 
 def _key(config: Resolved, case: Case, start: Record | None, changes: list[str], store: Store) -> str:

@@ -51,7 +51,9 @@ def child_of(result: Record, name: str, folder: Path, tags: dict[str, str]) -> N
     tags = tags | {key: value for key, value in headline.items() if isinstance(value, str)}
     tags |= {"status": result["status"], STAMP: stamp_of(result), DESCRIPTION: _description(result, outages)}
     config = {
-        key: each for key, each in result["config"].items() if key not in ("out", "executor", "tracking", "report")
+        key: each
+        for key, each in result["config"].items()
+        if key not in ("out", "executor", "tracking", "report", "tune")
     }
     return NewRun(
         name[:LONGEST_NAME],

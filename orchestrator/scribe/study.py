@@ -12,7 +12,7 @@ from orchestrator.scribe.client import ClientStore
 from orchestrator.scribe.entries import FOLDER, KEY, PARENT, STAMP, NewRun
 from orchestrator.scribe.messages import Closing, Finished, Opening
 
-_SCREENING = "screen-"
+_CHILDLESS = ("screen-", "tune-")
 
 
 class Study:
@@ -72,7 +72,9 @@ class Study:
         runs = self.store.logged()
         kept = {self.parent, *(run.tags.get(PARENT) for run in runs)}
         for run in runs:
-            if not (run.run_id in kept or PARENT in run.tags or run.tags.get(KEY, _SCREENING).startswith(_SCREENING)):
+            if not (
+                run.run_id in kept or PARENT in run.tags or run.tags.get(KEY, _CHILDLESS[0]).startswith(_CHILDLESS)
+            ):
                 self.mlflow.delete_run(run.run_id)
 
     def _marks(self, key: str) -> dict[str, str]:

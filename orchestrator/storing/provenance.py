@@ -19,7 +19,7 @@ from solvers.grid.records import to_json
 
 NUMERICAL_PACKAGES = ("sssopf", "numpy", "scipy", "casadi", "cvxpy", "piqp")
 """Those that decide a result, and so must be the same on every worker."""
-_SHOWN_IN_CASE = ("speed_in_torque", "limits", "reactive_sharing", "emergency_voltage", "move_limit")
+_SHOWN_IN_CASE = ("speed_in_torque", "limits", "reactive_sharing", "emergency_voltage", "move_limit", "parameters")
 """Keys whose effect, if they have any, reaches a run's key through the case or its corrections."""
 
 

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from solvers.answers.verify import CheckedState, worst_figures
+from solvers.dynamics.dae import Held
 from solvers.errors import each_kind_first, some
 from solvers.grid.case import Case
 from solvers.grid.devices import Device
@@ -26,16 +27,20 @@ class Limiting:
     where: str
     outage: str | None
     excess: float
+    state: CheckedState | None = None
+    held: Held = frozenset()
+    check: OutageCheck | None = None
+    """It is a mode of that state, with those limiters held, or else of this outage."""
 
 
 def limiting_mode(states: list[CheckedState], outages: list[OutageCheck]) -> Limiting | None:
     """The mode that stands worst against its limit."""
     every = [
-        Limiting(worst[2], state.where + worst[1].condition, state.outage.name if state.outage else None, worst[0])
-        for state in states
-        if (worst := state.stability.worst())
+        Limiting(mode, s.where + view.condition, s.outage.name if s.outage else None, excess, s, view.held)
+        for s in states
+        for excess, view, mode in filter(None, [s.stability.worst()])
     ]
-    every += [Limiting(c.mode, c.where, c.name, c.excess) for c in outages if c.mode]
+    every += [Limiting(c.mode, c.where, c.name, c.excess, check=c) for c in outages if c.mode]
     return max(every, key=lambda each: each.excess, default=None)
 
 
@@ -96,7 +101,7 @@ def shortfall(states: list[CheckedState], criterion: Criterion, limiting: Limiti
         if criterion.abscissa is None and mode.value.imag <= SLOW:
             text, ways = f"{text}; so slow a mode must decay at {-(criterion.decay or 0):.2g} 1/s", []
         ways.append("set stability.band=[0.1,3] to work on the oscillations alone")
-    if mode.participants:
+    if mode.participants and (pinned or mode.participants[0].device.role != "machine"):
         device = mode.participants[0].device
         place = f"{_suspects(device, mode) if pinned else type(device).__name__} in {device.source}"
         ways.insert(0, f"{'check' if pinned else 'retune'} {place}")

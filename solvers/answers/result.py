@@ -269,4 +269,24 @@ def mode_to_dict(mode: Mode) -> dict[str, Any]:
             {"generator": generator.label, "magnitude": abs(swing), "angle_deg": math.degrees(cmath.phase(swing))}
             for generator, swing in mode.shape
         ]
+    if mode.residues:
+        plain["residues"] = [
+            {"generator": generator.label, **_parts(residue), "magnitude": abs(residue)}
+            | {"angle_deg": math.degrees(cmath.phase(residue)), "stabiliser": _stabiliser_of(generator)}
+            for generator, residue in mode.residues
+        ]
+    if mode.sensitivities:
+        plain["sensitivities"] = [
+            {"generator": each.generator.label, "model": type(each.device).__name__, "parameter": each.name}
+            | {"value": each.value, **_parts(each.slope), "damping": each.damping}
+            for each in mode.sensitivities
+        ]
     return plain
+
+
+def _parts(value: complex) -> dict[str, float]:
+    return {"real": value.real, "imag": value.imag}
+
+
+def _stabiliser_of(generator: Generator) -> str | None:
+    return type(device).__name__ if (device := getattr(generator.unit, "stabiliser", None)) else None

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 from typing import ClassVar, Protocol
 
+from solvers.dynamics.dae import Parameter
 from solvers.errors import NoState, NumericalError
 from solvers.grid.case import Case
 from solvers.grid.outages import Outage
@@ -30,6 +31,10 @@ class Response(Protocol):
         """What its own bending adds to the second derivatives, along `directions`, of a function of it."""
         ...
 
+    def by_parameters(self, gradient: Complexes) -> dict[Parameter, complex]:
+        """What a function of it gains as the devices' parameters move it."""
+        ...
+
 
 class _Same:
     def forward(self, changes: Floats) -> Floats:
@@ -40,6 +45,9 @@ class _Same:
 
     def curvature(self, gradient: Complexes, directions: Floats) -> float:
         return 0.0
+
+    def by_parameters(self, gradient: Complexes) -> dict[Parameter, complex]:
+        return {}
 
 
 @dataclass(frozen=True)

@@ -74,6 +74,8 @@ class Blocks:
     role: str = ""
     variables: list[Variable] = field(default_factory=list)
     limiters: list[Limiter] = field(default_factory=list)
+    steps: list[Expr] = field(default_factory=list)
+    """The symbols of changes of its references, which are zero at rest."""
 
     def of(self, role: str) -> Blocks:
         return replace(self, role=role)
@@ -235,4 +237,5 @@ class Blocks:
         return limits[0] + ca.fmin(rest - lower, 0), limits[1] + ca.fmax(rest - upper, 0)
 
     def _substituted(self, expression: Expr, values: list[Expr]) -> Expr:
-        return ca.substitute(ca.SX(expression), ca.vertcat(*(v.symbol for v in self.variables)), ca.vertcat(*values))
+        symbols = ca.vertcat(*(variable.symbol for variable in self.variables), *self.steps)
+        return ca.substitute(ca.SX(expression), symbols, ca.vertcat(*values, *[0.0] * len(self.steps)))

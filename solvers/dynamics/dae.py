@@ -18,10 +18,14 @@ from solvers.grid.case import Case
 from solvers.grid.network import Network
 from solvers.grid.outages import Outage
 from solvers.grid.point import Layout
-from solvers.support.arrays import Floats, Ints, Sparse
+from solvers.support.arrays import Complexes, Floats, Ints, Sparse
 
 Held = frozenset[tuple[int, Stop]]
 """Limiters that stay at a limit, each with its generator's place."""
+Parameter = tuple[int, str, str]
+"""A generator's place, the role of one of its devices, and the name of a parameter of that."""
+Trial = tuple[tuple[Parameter, float], ...]
+"""Values in place of the case's, none of which is zero there. They change no structure, so nothing is built anew."""
 AT_LIMIT = 1e-3
 """A signal rests at a limit if it is within this share of its range, or of 1 pu if that is less."""
 
@@ -48,6 +52,29 @@ class Group:
             np.tile(self.constants.ravel(), len(points)),
         )
         return kernel(points.take(self.inputs, axis=1), constants, *more)[0].reshape(len(points), -1)
+
+    def by_constants(self, function: Any, x: Floats, weights: Complexes) -> Complexes:
+        """One of the element's gradients by its constants, a row for each instance."""
+        real, imag = (np.nan_to_num(self.evaluate(function, x, part)) for part in (weights.real, weights.imag))
+        return np.asarray(real + 1j * imag).reshape(self.constants.shape)
+
+    def by_name(self, rows: Complexes) -> dict[Parameter, complex]:
+        """Of a figure for each constant, those of the parameters."""
+        named = self.element.parameters.items()
+        return {(k, *name): row[place] for k, row in zip(self.generators, rows.tolist()) for name, place in named}
+
+    def only(self, generators: set[int]) -> "Group":
+        rows = [row for row, k in enumerate(self.generators) if k in generators]
+        kept = tuple(self.generators[row] for row in rows)
+        return Group(self.element, self.constants[rows], self.inputs[rows], self.variables[rows], kept)
+
+    def tried(self, trial: Trial) -> "Group":
+        if not (own := [each for each in trial if each[0][0] in self.generators]):
+            return self
+        constants = self.constants.copy()
+        for (k, role, name), value in own:
+            constants[self.generators.index(k), self.element.parameters[role, name]] = value
+        return replace(self, constants=constants)
 
 
 def controllers_of(case: Case, held: Held) -> tuple[str, ...]:

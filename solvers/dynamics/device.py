@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import ClassVar
 
 from solvers.dynamics.blocks import Blocks
 from solvers.grid.devices import Device, Equipment
@@ -31,6 +32,9 @@ class Terminal:
     available: Expr = 1e6
     """The most power that its source can give."""
     meter: Meter | None = None
+    vref: Expr = 0.0
+    pref: Expr = 0.0
+    """Changes of a machine's references. Where it has a droop, `pref` is the power that it adds at rated speed."""
 
 
 @dataclass(frozen=True)
@@ -61,6 +65,11 @@ class Signals:
     efd0: Expr
     pm0: Expr
     compensated_voltage: Expr = None
+
+    @property
+    def order(self) -> Expr:
+        """The power that is asked of the turbine."""
+        return self.pm0 + self.terminal.pref
 
     @property
     def sensed_voltage(self) -> Expr:
@@ -100,6 +109,9 @@ class Governor(Device):
 @dataclass(frozen=True)
 class Stabiliser(Device):
     role = "stabiliser"
+    gains: ClassVar[tuple[str, ...]]
+    leads: ClassVar[tuple[str, ...]] = ()
+    """The parameters that tuning may change."""
 
     def signal(self, blocks: Blocks, machine: Signals, mechanical_power: Expr) -> Expr:
         raise NotImplementedError
@@ -177,7 +189,7 @@ class Unit(Injector):
 
     def injection(self, blocks: Blocks, terminal: Terminal) -> tuple[Expr, Expr]:
         def controls(machine: Signals) -> tuple[Expr, Expr]:
-            efd, pm, signal = machine.efd0, machine.pm0, 0.0
+            efd, pm, signal = machine.efd0, machine.order, 0.0
             if self.compensator:
                 # The exciter's reference takes up the drop at rest.
                 sensed = terminal.v0 + blocks.change(self.compensator.voltage(machine))
@@ -186,7 +198,7 @@ class Unit(Injector):
                 pm = self.governor.power(blocks.of(Governor.role), machine)
             elif blocks.moved:
                 pm = blocks.of(Machine.role).variable(FIXED_POWER, machine.pm0)
-                blocks.evolve(pm, 0.0, machine.pm0 - pm)
+                blocks.evolve(pm, 0.0, machine.order - pm)
             if self.exciter and self.stabiliser:
                 signal = self.stabiliser.signal(blocks.of(Stabiliser.role), machine, pm)
             if self.exciter:

@@ -29,6 +29,10 @@ class Element:
     limiters: list[Limiter] = field(default_factory=list)
     shifted: list[tuple[str, str]] = field(default_factory=list)
     """If it has moved: the roles and names of the variables whose shifts follow those of its buses among the inputs."""
+    parameters: dict[tuple[str, str], int] = field(default_factory=dict)
+    """Where each parameter that is not zero stands among the constants, by its role and name."""
+    steps: list[Expr] = field(default_factory=list)
+    """The constants that change a unit's Vref and Pref."""
 
     @cached_property
     def moved(self) -> "Element":
@@ -79,6 +83,25 @@ class Element:
     @cached_property
     def imbalance_curvature(self) -> Any:
         return self._weighted_hessian(self._imbalance)
+
+    @cached_property
+    def imbalance_by_steps(self) -> Any:
+        slopes = ca.jacobian(self._imbalance, ca.vertcat(*self.steps))
+        return ca.Function("by_steps", [self.inputs, self.constants], [ca.densify(slopes)])
+
+    @cached_property
+    def entries_by_constants(self) -> Any:
+        """The gradient of a weighted sum of the entries."""
+        return self._by_constants(self._entries)
+
+    @cached_property
+    def imbalance_by_constants(self) -> Any:
+        return self._by_constants(self._imbalance)
+
+    def _by_constants(self, values: Expr) -> Any:
+        weights = ca.SX.sym("weights", values.numel())
+        gradient = ca.densify(ca.jtimes(values, self.constants, weights, True))
+        return ca.Function("by_constants", [self.inputs, self.constants, weights], [gradient])
 
     @cached_property
     def stiffness(self) -> Any:

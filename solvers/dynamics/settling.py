@@ -13,7 +13,7 @@ from functools import cached_property, lru_cache
 import numpy as np
 from scipy import sparse
 
-from solvers.dynamics.dae import Group, entry_places, hessian_pattern, settling_dae
+from solvers.dynamics.dae import Group, Parameter, entry_places, hessian_pattern, settling_dae
 from solvers.dynamics.device import FIXED_POWER, Machine
 from solvers.dynamics.opening import Sources, admittance_left
 from solvers.errors import NoState, NumericalError
@@ -255,6 +255,14 @@ class Equilibrium:
 
         multipliers = self._multipliers(gradient[None])[:, 0]
         return bending(multipliers.real) + 1j * bending(multipliers.imag)
+
+    def by_parameters(self, gradient: Complexes) -> dict[Parameter, complex]:
+        """What a function of `x` gains as the devices' parameters move the equilibrium."""
+        weights, found = self._multipliers(gradient[None])[:, 0], dict[Parameter, complex]()
+        for group in self.groups[: len(self.settling.dae.units)]:
+            rows = group.by_constants(group.element.imbalance_by_constants, self.x, weights[group.variables])
+            found |= group.by_name(rows)
+        return found
 
     def shifts(self, unknowns: np.ndarray) -> np.ndarray:
         is_shift = np.arange(len(unknowns)) != self.settling.structure.frame

@@ -23,6 +23,8 @@ from solvers.support.arrays import Expr, Floats
 
 REMOTE_IS_LIVE, BRANCH_IS_IN = 0, 1
 """The places, among a unit's constants, of those that an outage changes."""
+VREF, PREF = 2, 3
+"""And of the changes of its references, which are zero. Pref is per unit on the system's base."""
 _UNLIMITED = 1e6
 _ELEMENTS: dict[tuple[object, ...], Element] = {}
 
@@ -91,7 +93,7 @@ def unit_element(case: Case, k: int, limited: bool, held: frozenset[Stop], moved
         generator.has_step_up,
     ]
     available = min(generator.p_max / scale, _UNLIMITED)
-    constants = [1.0, 1.0, scale, 2 * math.pi * case.frequency, generator.mva_base, available]
+    constants = [1.0, 1.0, 0.0, 0.0, scale, 2 * math.pi * case.frequency, generator.mva_base, available]
     if wired.branch is not None:
         branch, terms = case.branches[wired.branch], _branch_terms(case)[:, wired.branch].reshape(2, 4)
         constants[BRANCH_IS_IN] = branch.in_service
@@ -124,7 +126,8 @@ def _trace(case: Case, generator: Generator, wired: Wiring, count: int, blocks: 
     theta, v = buses[0]
 
     symbols = iter(ca.vertsplit(constants))
-    is_live, is_in, scale, omega, mva_base, available = (next(symbols) for _ in range(6))
+    is_live, is_in, vref, pref, scale, omega, mva_base, available = (next(symbols) for _ in range(8))
+    blocks.steps.extend([vref, pref])
     remote_theta, remote_v = (own + is_live * (far - own) for own, far in zip(buses[0], buses[wired.regulated]))
     meter = Meter(remote_v, remote_theta)
     if wired.ends:
@@ -133,12 +136,12 @@ def _trace(case: Case, generator: Generator, wired: Wiring, count: int, blocks: 
         meter = replace(meter, on_branch=is_in, flow=(flows[0] / scale, flows[1] / scale, vf, theta_f))
     step_up = [next(symbols) for _ in range(3 * generator.has_step_up)]
     devices: dict[str, Any] = {device.role: copy.copy(device) for device in unit.devices}
-    for device in devices.values():
-        for declared in [each for each in device.parameters() if _is_symbolic(device, each)]:
-            object.__setattr__(device, declared.name, next(symbols))
+    named = [(role, d.name) for role, device in devices.items() for d in device.parameters() if _is_symbolic(device, d)]
+    for role, name in named:
+        object.__setattr__(devices[role], name, next(symbols))
 
     terminal = Terminal(v, theta, v0, theta0, p0 / scale, q0 / scale, omega, case.speed_in_torque)
-    terminal = replace(terminal, mva_base=mva_base, available=available, meter=meter)
+    terminal = replace(terminal, mva_base=mva_base, available=available, meter=meter, vref=vref, pref=pref / scale)
     unit = type(unit)(**devices)
     p, q = _behind_step_up(blocks, unit, terminal, *step_up) if step_up else unit.injection(blocks, terminal)
     own = blocks.variables[outer:]
@@ -151,6 +154,8 @@ def _trace(case: Case, generator: Generator, wired: Wiring, count: int, blocks: 
         own=own,
         limiters=blocks.limiters,
         shifted=[(variable.role, variable.name) for variable in own if blocks.moved],
+        parameters={name: place for place, name in enumerate(named, count - len(named))},
+        steps=blocks.steps,
     )
     return _without_idle_variables(element, blocks) if unit.is_converter else element
 

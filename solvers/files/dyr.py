@@ -32,6 +32,7 @@ def read_dyr(path: Path, case: Case, omissions: Omissions) -> Case:
     generators = {(generator.bus, generator.id): generator for generator in case.generators}
     devices: list[tuple[int, str, Device]] = []
     unknown: dict[str, list[int]] = defaultdict(list)
+    lacking: set[tuple[str, str]] = set()
     absent: list[str] = []
     loads: list[tuple[int, str, Device]] = []
     running = {(g.bus, g.id): k for k, g in enumerate(case.generators) if g.in_service}
@@ -55,6 +56,7 @@ def read_dyr(path: Path, case: Case, omissions: Omissions) -> Case:
                 raise InputError(f"{source}: expected a model's name, not '{name[:40]}'; is a / misplaced above?")
             is_user_model = name.startswith("USR") and len(tokens) > 3
             unknown[f"{name} {tokens[3]}" if is_user_model and not tokens[3].isdigit() else name].append(line)
+            lacking.add((tokens[0], unit_id))
             continue
         bus = parse_integer(tokens[0], source)
         if issubclass(MODELS[name], Load):
@@ -77,7 +79,8 @@ def read_dyr(path: Path, case: Case, omissions: Omissions) -> Case:
         case = attach_units(case, devices, omissions)
     except InputError as error:
         raise InputError(str(error) if str(error).startswith(path.name) else f"{path.name}: {error}") from error
-    return replace(case, generators=tuple(_within_available_power(case, each) for each in case.generators))
+    marked = (replace(g, lacks_a_model=True) if (str(g.bus), g.id) in lacking else g for g in case.generators)
+    return replace(case, generators=tuple(_within_available_power(case, each) for each in marked))
 
 
 def _within_available_power(case: Case, generator: Generator) -> Generator:
@@ -127,6 +130,13 @@ def _records(path: Path, omissions: Omissions) -> Iterator[tuple[int, list[str]]
             record.append(token)
     if record:
         raise InputError(f"{path.name}, line {start}: the file ends inside this record; is it cut short?")
+
+
+def record_end(line: str) -> tuple[bool, int | None]:
+    """Whether the line is a comment, and where its / stands if it ends a record."""
+    if _COMMENT.match(line):
+        return True, None
+    return False, next((match.start() for match in _TOKEN.finditer(line) if match[0] == "/"), None)
 
 
 def _is_too_long(record: list[str]) -> bool:

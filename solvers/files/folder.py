@@ -3,13 +3,14 @@
 import math
 import tomllib
 from collections import Counter
-from dataclasses import Field
+from dataclasses import Field, replace
 from pathlib import Path
 from typing import Any
 
 from solvers.dynamics.devices import MODELS
 from solvers.errors import InputError
 from solvers.files.costs import COST_COLUMNS, with_cost_row
+from solvers.files.network import read_network
 from solvers.files.omissions import Omissions
 from solvers.files.table import Row, read_table
 from solvers.files.text import read_text
@@ -40,7 +41,7 @@ def read_settings(folder: Path) -> dict[str, Any]:
         raise InputError(f"{path}: {error}") from error
     if settings.get("format") != FORMAT:
         raise InputError(f"{path}: has format {settings.get('format')}, and this sssopf reads format {FORMAT}")
-    for key in ("base_mva", "frequency_hz", "reference_bus"):
+    for key in ("base_mva", "frequency_hz", "reference_bus") * ("network" not in settings):
         if not isinstance(settings.get(key), int | float) or not 0 < settings[key] < math.inf:
             raise InputError(f"{path}: {key} must be a positive number")
     return settings
@@ -48,6 +49,27 @@ def read_settings(folder: Path) -> dict[str, Any]:
 
 def read_folder(folder: Path, omissions: Omissions) -> Case:
     settings = read_settings(folder)
+    if "network" in settings:
+        case = replace(read_network(folder / str(settings["network"]), omissions), name=folder.resolve().name)
+    else:
+        case = _from_tables(folder, settings, omissions)
+    case = _with_ratings(case, settings.get("mva_base", {}), folder / "case.toml")
+    omissions.notes += [str(settings["note"])] if "note" in settings else []
+    tables = sorted(path for path in (folder / "dynamics").glob("*") if path.suffix.lower() == ".csv")
+    devices = [device for path in tables for device in _devices(path, omissions)]
+    return attach_units(case, devices, omissions) if tables else case
+
+
+def _with_ratings(case: Case, ratings: Any, path: Path) -> Case:
+    known = {generator.label for generator in case.generators}
+    for label, rating in ratings.items() if isinstance(ratings, dict) else [("", None)]:
+        if label not in known or not isinstance(rating, int | float) or not 0 < rating < math.inf:
+            raise InputError(f"{path}: mva_base must give positive numbers to generators, and has '{label}' = {rating}")
+    generators = (replace(g, mva_base=float(ratings[g.label])) if g.label in ratings else g for g in case.generators)
+    return replace(case, generators=tuple(generators))
+
+
+def _from_tables(folder: Path, settings: dict[str, Any], omissions: Omissions) -> Case:
     base = float(settings["base_mva"])
     seen: Counter[object] = Counter()
 
@@ -55,7 +77,7 @@ def read_folder(folder: Path, omissions: Omissions) -> Case:
         seen[frozenset(buses)] += 1
         return str(seen[frozenset(buses)])
 
-    case = Case(
+    return Case(
         name=folder.resolve().name,
         base_mva=base,
         frequency=float(settings["frequency_hz"]),
@@ -70,9 +92,6 @@ def read_folder(folder: Path, omissions: Omissions) -> Case:
             for row in read_table(folder / "generators.csv", "bus", GENERATOR_COLUMNS, omissions.notes)
         ),
     )
-    tables = sorted(path for path in (folder / "dynamics").glob("*") if path.suffix.lower() == ".csv")
-    devices = [device for path in tables for device in _devices(path, omissions)]
-    return attach_units(case, devices, omissions) if tables else case
 
 
 def _bus(row: Row, base: float) -> Bus:
@@ -133,15 +152,18 @@ def _devices(path: Path, omissions: Omissions) -> list[tuple[int, str, Device]]:
     if model is None or model.role == "load":
         omissions.unmodelled.append(f"{path.stem} (dynamics/{path.name})")
         return []
-    names = [declared.name for declared in model.parameters()]
-    # A header's case is ignored, so of two names that differ only in case the second takes an underscore.
-    columns = [name + "_" * (name.lower() in map(str.lower, names[:k])) for k, name in enumerate(names)]
-    devices = []
+    columns, devices = columns_of(model), []
     for row in read_table(path, "bus", ["bus", "id", *columns], omissions.notes):
         values = {each.name: _value(row, column, each) for each, column in zip(model.parameters(), columns)}
         source = "dynamics/" + row.place[row.place.rindex(path.name) :]
         devices.append((row.integer("bus"), row.identifier("id", "1"), build_device(model, values, source)))
     return devices
+
+
+def columns_of(model: type[Device]) -> list[str]:
+    """A header's case is ignored, so of two names that differ only in case the second takes an underscore."""
+    names = [declared.name for declared in model.parameters()]
+    return [name + "_" * (name.lower() in map(str.lower, names[:k])) for k, name in enumerate(names)]
 
 
 def _value(row: Row, column: str, declared: Field[Any]) -> float | str:

@@ -15,6 +15,7 @@ from solvers.files.dyr import read_dyr
 from solvers.files.folder import read_folder
 from solvers.files.network import read_network
 from solvers.files.omissions import Findings, Omissions
+from solvers.files.parameters import Parameters, with_parameters
 from solvers.grid.case import Case, LoadModel
 from solvers.grid.checks import check_case
 from solvers.grid.limits import NO_P_LIMITS, no_worse, with_emergency_band, with_room_in_assumed_band
@@ -33,6 +34,10 @@ def bundled_cases() -> dict[str, Path]:
     return {folder.name: folder for folder in sorted(folders)}
 
 
+def locate(network: str | PathLike[str]) -> Path:
+    return bundled_cases().get(network, _path(network)) if isinstance(network, str) else _path(network)
+
+
 def load_case(
     network: str | PathLike[str],
     *,
@@ -47,6 +52,7 @@ def load_case(
     reactive_sharing: str = "shared",
     emergency_voltage: Sequence[float] | None = None,
     move_limit: float | None = None,
+    parameters: Parameters | None = None,
 ) -> Case:
     """Read a grid.
 
@@ -63,18 +69,19 @@ def load_case(
         reactive_sharing: "shared" if the units of a bus move their Q together, or "free".
         emergency_voltage: the lowest and highest voltage after an outage, in place of the file's.
         move_limit: the share of its P max within which each unit stays of its own output.
+        parameters: values in place of the devices' own, by model, unit and name: {"EXST1": {"all": {"KA": 50}}}.
     """
     if limits not in ("strict", "no_worse"):
         raise InputError(f"case.limits is {limits}, and must be strict or no_worse")
     if reactive_sharing not in ("shared", "free"):
         raise InputError(f"case.reactive_sharing is {reactive_sharing}, and must be shared or free")
-    load_model, omissions = _load_model(loads), Omissions()
-    path = bundled_cases().get(network, _path(network)) if isinstance(network, str) else _path(network)
+    shares, omissions = load_model(loads), Omissions()
+    path = locate(network)
     case = read_folder(path, omissions) if path.is_dir() else read_network(path, omissions)
     if costs is not None:
         check_case(case, str(network))
         case = read_costs(_path(costs), case, omissions)
-    case = replace(case, loads=load_model, frequency=case.frequency if frequency is None else float(frequency))
+    case = replace(case, loads=shares, frequency=case.frequency if frequency is None else float(frequency))
     check_case(case, str(network) if costs is None else f"{network} with {costs}")
     case = with_one_set_point(case, Findings(path, omissions))
     if dynamics == "typical":
@@ -82,6 +89,8 @@ def load_case(
         omissions.notes.append(typical.NOTE)
     elif dynamics is not None:
         case = read_dyr(_path(dynamics), case, omissions)
+    if parameters is not None and parameters != {}:
+        case = with_parameters(case, parameters)
     if speed_in_torque is None:
         speed_in_torque = dynamics not in (None, "typical")
     case = replace(case, speed_in_torque=speed_in_torque and case.has_dynamics, reactive_sharing=reactive_sharing)
@@ -120,7 +129,7 @@ def _path(typed: str | PathLike[str]) -> Path:
     return Path(os.path.expanduser(typed))
 
 
-def _load_model(loads: str | Sequence[float] | Mapping[str, float]) -> LoadModel:
+def load_model(loads: str | Sequence[float] | Mapping[str, float]) -> LoadModel:
     given: object = loads
     if isinstance(loads, str):
         given = {loads: 1.0}

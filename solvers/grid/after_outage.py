@@ -63,3 +63,6 @@ class AfterOutage:
 
     def curvature(self, gradient: Complexes, directions: Floats) -> Complexes:
         return self.linear.curvature(gradient, directions)
+
+    def by_parameters(self, gradient: Complexes) -> dict[tuple[int, str, str], complex]:
+        return {}

@@ -168,6 +168,8 @@ class Generator:
     step_x: float = added_field(0.0)
     step_tap: float = added_field(1.0)
     """A step-up transformer that only the dynamics have: its impedance on `mva_base`, and its ratio at the bus."""
+    lacks_a_model: bool = added_field(False, keyed=False)
+    """Whether the DYR file gives it one that was skipped as unknown."""
 
     @property
     def has_step_up(self) -> bool:
@@ -187,6 +189,11 @@ class Generator:
     @property
     def label(self) -> str:
         return str(self.bus) if self.id == "1" else f"{self.bus}:{self.id}"
+
+    @property
+    def key(self) -> str:
+        """Its label, as names of signals have it."""
+        return self.label.replace(":", "_")
 
     def __str__(self) -> str:
         return f"generator {self.label}"

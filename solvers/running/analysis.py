@@ -1,33 +1,42 @@
-"""The modes at a case's own power flow, intact and after outages."""
+"""The modes and the linear model at one dispatch, intact and after outages."""
 
 from collections.abc import Callable
 from dataclasses import replace
 
+import numpy as np
 from threadpoolctl import threadpool_limits
 
 from solvers.answers.alarms import alarms
 from solvers.answers.conclusion import growth_warning
+from solvers.answers.remedies import after_outage
 from solvers.answers.verify import CheckedState
+from solvers.conditions.condition import Condition
+from solvers.errors import InputError, NumericalError, some
 from solvers.evaluator import Evaluator
 from solvers.grid.case import Case
 from solvers.grid.limits import limit_faults
 from solvers.grid.names import Names
 from solvers.grid.network import Network
+from solvers.grid.newton import PowerFlow
+from solvers.grid.point import Point
 from solvers.grid.power_flow import power_flow
 from solvers.grid.preconditions import require_dynamics, require_power_flow
 from solvers.grid.relays import acting_relays, relay_warning
 from solvers.security.checker import Checker
 from solvers.security.checks import ranked
 from solvers.security.flows import with_limits
-from solvers.security.settings import Security
-from solvers.stability.assessment import Inquiry, assess
+from solvers.security.settings import STATES, Security
+from solvers.stability.assessment import Assessment, Inquiry, LinearView, assess
 from solvers.stability.criterion import Criterion
+from solvers.stability.levers import with_levers
+from solvers.stability.linearisation import Linearisation, linearised
 from solvers.stability.modes import Mode
 from solvers.stability.pencil import Site, count_states
 from solvers.stability.spectrum import require_eigensolver, require_room
 from solvers.stability.start import at_own_state
 from solvers.support.progress import Step
 
+CRITICAL_MODES = 3
 EVERY_MODE_UP_TO = 4000
 """States. With no criterion to search by, `auto` lists every mode for as long as that takes under a few minutes."""
 
@@ -51,8 +60,9 @@ def analyse(
     eigensolver: str,
     evaluator: Evaluator,
     report: Callable[[Step], None],
+    start: Point | None = None,
 ) -> CheckedState:
-    chosen, point = require_analysable(case, criterion, security, eigensolver), power_flow(case)
+    chosen, point = require_analysable(case, criterion, security, eigensolver), state_at(case, start)
     site = Site(None, point.vector)
     with threadpool_limits(1):
         report(Step("finding the modes"))
@@ -64,8 +74,10 @@ def analyse(
             after = at_own_state(replace(after, damping=security.damping or 0), case, eigensolver).after_outage(None)
         checker = Checker(case, Inquiry(after, eigensolver), evaluator, report, security.state)
         outages = security.outages(case)
-        checks = (checker.estimated if outages and security.check == "estimate" else checker.whole)(site.x, outages)
-        checks = with_limits(case, ranked(checks, after), checker.flows(site.x, outages * security.enforces))
+        checks = ranked(checker.as_asked(site.x, security), after)
+        checks = with_limits(case, checks, checker.flows(site.x, outages * security.enforces))
+        stability = _with_levers(case, site, stability)
+        checks[:1] = [after_outage(check, case, site.x) for check in checks[:1]]
     warnings = [stability.flaw] if stability.flaw else []
     warnings += relay_warning(acting_relays(case, None, point.vm))
     warnings += alarms(case, security, checks)
@@ -73,3 +85,42 @@ def analyse(
     warnings += [*limit_faults(Network(case), point), *site.pencil(case).model.dae.exceeded_limits(site.x)]
     named = map(Names.of(case, outages).added, [*warnings, *case.warnings])
     return CheckedState(None, point, stability, [], [*named], checks)
+
+
+def state_at(case: Case, start: Point | None) -> Point:
+    """A fresh power flow at a dispatch, or else the case's own."""
+    return PowerFlow(Network(case)).solve(start) if start else power_flow(case)
+
+
+def linearise_at(case: Case, start: Point | None, security: Security) -> Linearisation:
+    """After an outage, in its power flow unless only the settled state is asked for."""
+    require_dynamics(case)
+    require_power_flow(case)
+    if len(outages := security.outages(case)) > 1:
+        raise InputError(f"linearise takes one outage, and stability.outages has {some([o.name for o in outages])}")
+    if security and not outages:
+        raise InputError(f"stability.outages={some(security.names)} stands for no outage of this grid")
+    condition = STATES[security.state][0](outages[0]) if outages else Condition()
+    try:
+        return linearised(case, condition.reach(case, state_at(case, start).vector)[0])
+    except NumericalError as error:
+        raise NumericalError(
+            f"there is no linear model{f' with {outages[0].name} out' if outages else ''}: {error}"
+        ) from error
+
+
+def _with_levers(case: Case, site: Site, stability: Assessment) -> Assessment:
+    """Those of the worst mode, and of the least damped oscillations."""
+    worst, views = stability.worst(), list[LinearView]()
+    for view in stability.views:
+        swinging = [
+            mode for mode in view.modes if mode.value.imag and stability.criterion.in_band(np.asarray(mode.value))
+        ]
+        critical = sorted(swinging, key=lambda mode: mode.damping)[: 0 if views else CRITICAL_MODES]
+        critical += [worst[2]] if worst and stability.criterion else []
+        modes = [
+            with_levers(mode, case, Condition(), site.x, view.held) if any(mode is each for each in critical) else mode
+            for mode in view.modes
+        ]
+        views.append(replace(view, modes=modes))
+    return replace(stability, views=tuple(views))

@@ -14,6 +14,7 @@ from solvers.answers.conclusion import caveats, findings, is_worse, verdict
 from solvers.answers.diagnosis import limiting_mode, own_limits
 from solvers.answers.limits import outage_limits, with_binding_limits
 from solvers.answers.prices import nodal_prices, stability_prices
+from solvers.answers.remedies import best_site, of_limiting
 from solvers.answers.result import Result
 from solvers.answers.unsecured import unsecured
 from solvers.answers.verify import verify
@@ -198,6 +199,11 @@ class _Run:
         status, message = verdict(
             attempt, found, job.method.name if self.criterion else "plain OPF", job.security.state
         )
+        mode = limiting.mode if limiting else None
+        if limiting and self.criterion:
+            mode = of_limiting(limiting, job.case, attempt.states[0].point.vector)
+            if status == "infeasible" and not attempt.faults and limiting.excess > 0 and (site := best_site(mode)):
+                message += f". {site}"
         objective = problem.objective(solution.z)
         priced = status == "solved" and solution.multipliers is not None
         intact, apart = attempt.intact_objective, bool(job.security) and job.security.damping is not None
@@ -219,7 +225,7 @@ class _Run:
             warnings=[*map(names.added, warnings)],
             prices=nodal_prices(problem, solution) if priced and problem.unit == "$/h" else None,
             stability_prices=stability_prices(problem, solution, apart) if priced else None,
-            limiting_mode=limiting.mode if limiting else None,
+            limiting_mode=mode,
             plain_objective=problem.objective(plain.solution.z) if plain else None,
             plain_states=plain.states if plain else [],
             screening=attempt.screening,

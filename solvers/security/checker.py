@@ -10,6 +10,7 @@ from solvers.grid.outages import Outage
 from solvers.security.checks import OutageCheck, Strike, check_whole
 from solvers.security.estimates import Glance, bases_at, estimate_outage
 from solvers.security.flows import check_flow
+from solvers.security.settings import Security
 from solvers.stability.assessment import Inquiry
 from solvers.support.arrays import Floats
 from solvers.support.progress import Step
@@ -26,6 +27,10 @@ class Checker:
     evaluator: Evaluator
     report: Callable[[Step], None] = lambda step: None
     state: str = "both"
+
+    def as_asked(self, x: Floats, security: Security) -> list[OutageCheck]:
+        outages = security.outages(self.case)
+        return (self.estimated if outages and security.check == "estimate" else self.whole)(x, outages)
 
     def whole(self, x: Floats, outages: Sequence[Outage]) -> list[OutageCheck]:
         strikes = [Strike(outage, x, replace(self.inquiry, detailed=0), self.state) for outage in outages]

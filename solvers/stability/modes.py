@@ -30,12 +30,31 @@ class Participant:
 
 
 @dataclass(frozen=True)
+class Sensitivity:
+    generator: Generator
+    device: Device
+    name: str
+    slope: complex
+    """The mode's derivative by that parameter."""
+    damping: float
+    """Its damping ratio's derivative by the parameter's logarithm."""
+
+    @property
+    def value(self) -> float:
+        return float(getattr(self.device, self.name))
+
+
+@dataclass(frozen=True)
 class Mode:
     value: complex
     participants: tuple[Participant, ...] = ()
     """The largest, for the modes that were analysed in full."""
     shape: tuple[tuple[Generator, complex], ...] = ()
     """The largest swings of rotor speed, the first being 1, and the largest of those against it."""
+    residues: tuple[tuple[Generator, complex], ...] = ()
+    """From a unit's Vref to its own speed: the largest, for the critical modes."""
+    sensitivities: tuple[Sensitivity, ...] = ()
+    """Likewise, of the controllers' parameters."""
 
     @property
     def frequency(self) -> float:

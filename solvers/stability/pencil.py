@@ -12,7 +12,7 @@ from functools import cached_property, lru_cache
 import numpy as np
 from scipy import sparse
 
-from solvers.dynamics.dae import Dae, Group, Held, entry_places, hessian_pattern
+from solvers.dynamics.dae import Dae, Group, Held, Trial, entry_places, hessian_pattern
 from solvers.errors import InputError, NumericalError
 from solvers.grid.case import Case
 from solvers.grid.network import network_order
@@ -150,9 +150,9 @@ class Pencil:
     jacobian: Sparse
 
     @staticmethod
-    def at(case: Case, outage: Outage | None, x: Floats, held: Held = frozenset()) -> Pencil:
+    def at(case: Case, outage: Outage | None, x: Floats, held: Held = frozenset(), trial: Trial = ()) -> Pencil:
         model = linear_model(case, outage, held, _has_moved(case, x))
-        groups = model.dae.groups(outage)
+        groups = [group.tried(trial) for group in model.dae.groups(outage)]
         entries = np.concatenate([group.evaluate(group.element.entries, x) for group in groups])
         if not np.isfinite(entries).all():
             raise NumericalError(f"{_without_equilibrium(case, groups, x)} has no steady state at this point")
@@ -191,12 +191,13 @@ class Site:
     x: Floats
     """A point of a `Dae`: an operating point's vector, which shifts may follow."""
     held: Held = frozenset()
+    trial: Trial = ()
 
     def model(self, case: Case) -> LinearModel:
         return linear_model(case, self.outage, self.held, _has_moved(case, self.x))
 
     def pencil(self, case: Case) -> Pencil:
-        return _pencil(case, self.outage, self.x.tobytes(), self.held)
+        return _pencil(case, self.outage, self.x.tobytes(), self.held, self.trial)
 
 
 def _has_moved(case: Case, x: Floats) -> bool:
@@ -204,8 +205,8 @@ def _has_moved(case: Case, x: Floats) -> bool:
 
 
 @lru_cache(maxsize=2)
-def _pencil(case: Case, outage: Outage | None, x: bytes, held: Held) -> Pencil:
-    return Pencil.at(case, outage, np.frombuffer(x), held)
+def _pencil(case: Case, outage: Outage | None, x: bytes, held: Held, trial: Trial) -> Pencil:
+    return Pencil.at(case, outage, np.frombuffer(x), held, trial)
 
 
 def _without_equilibrium(case: Case, groups: list[Group], x: Floats) -> str:

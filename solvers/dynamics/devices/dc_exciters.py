@@ -30,7 +30,7 @@ class DC1(Exciter):
     def field_voltage(self, blocks: Blocks, machine: Signals, stabiliser: Expr) -> Expr:
         efd = blocks.variable("Efd", machine.efd0)
         needed = (self.KE + self.AE * ca.exp(self.BE * efd)) * efd
-        error = stabiliser - blocks.change(machine.sensed_voltage) - blocks.rate("RF", efd, self.KF, self.TF)
+        error = voltage_error(blocks, machine, 0.0) + stabiliser - blocks.rate("RF", efd, self.KF, self.TF)
         regulator = blocks.lag("VR", blocks.at_rest(needed) + self.KA * error, self.TA)
         blocks.evolve(efd, self.TE, regulator - needed)
         return efd

@@ -16,7 +16,7 @@ ROOT3 = 3**0.5
 
 def voltage_error(blocks: Blocks, machine: Signals, transducer: Expr, rest: Expr = 0.0) -> Expr:
     """Reference less measured voltage, the reference being what makes this equal `rest` at rest."""
-    return rest - blocks.change(blocks.lag("VC", machine.sensed_voltage, transducer))
+    return rest + machine.terminal.vref - blocks.change(blocks.lag("VC", machine.sensed_voltage, transducer))
 
 
 def rectified(source: Expr, loading: Expr, rounded: bool = False) -> Expr:

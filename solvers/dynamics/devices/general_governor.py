@@ -65,7 +65,7 @@ class GGOV1(Governor):
         valve = blocks.variable("valve", machine.pm0 / rating / self.Kturb + self.Wfnl)
         request = blocks.variable("request", blocks.at_rest(valve))
         fuel = valve * (1 + machine.speed) if self.Flag else valve
-        error = self._error(blocks, machine.speed, machine.power / rating, valve, request)
+        error = self._error(blocks, machine, rating, valve, request)
         derivative = blocks.rate("derivative", error, self.Kdgov, self.Tdgov)
         demand = self._pi(blocks, "fuel", error, (self.Kpgov, self.Kigov), request - derivative) + derivative
         if blocks.limited:
@@ -89,15 +89,16 @@ class GGOV1(Governor):
             return self.Vmax
         return ca.fmin(self.Vmax, self._fuel_at_load_limit)
 
-    def _error(self, blocks: Blocks, speed: Expr, power: Expr, valve: Expr, request: Expr) -> Expr:
-        error = -speed
+    def _error(self, blocks: Blocks, machine: Signals, rating: Expr, valve: Expr, request: Expr) -> Expr:
+        power, step = machine.power / rating, machine.terminal.pref / rating
         if (self.Rselect == POWER_DROOP and not is_zero(self.R)) or not is_zero(self.Kimw):
             power = blocks.lag("power", power, self.Tpelec)
         fed_back = {POWER_DROOP: power, VALVE_DROOP: valve, REQUEST_DROOP: request}.get(int(self.Rselect), 0.0)
-        error -= self.R * blocks.change(fed_back)
+        asked = step if self.Rselect == POWER_DROOP else step / self.Kturb * bool(self.Rselect)
+        error = self.R * (asked - blocks.change(fed_back)) - machine.speed
         if not is_zero(self.Kimw):
             reset = blocks.variable("reset", 0.0)
-            blocks.evolve(reset, 1.0, -self.Kimw * blocks.change(power), (-1.1 * self.R, 1.1 * self.R))
+            blocks.evolve(reset, 1.0, self.Kimw * (step - blocks.change(power)), (-1.1 * self.R, 1.1 * self.R))
             error += reset
         return blocks.clamp("error", blocks.dead_zone("dead band", error, self.db), self.minerr, self.maxerr)
 

@@ -25,7 +25,7 @@ class TGOV1(Governor):
     Dt: float = parameter("pu", "turbine damping")
 
     def power(self, blocks: Blocks, machine: Signals) -> Expr:
-        valve = blocks.lag("valve", machine.pm0 - machine.speed / self.R, self.T1, (self.VMIN, self.VMAX))
+        valve = blocks.lag("valve", machine.order - machine.speed / self.R, self.T1, (self.VMIN, self.VMAX))
         return blocks.lead_lag("reheater", valve, self.T2, self.T3) - self.Dt * machine.speed
 
 
@@ -61,16 +61,16 @@ class IEEEG1(Governor):
             yield "gives no power: K1 + K3 + K5 + K7 must be positive"
 
     def power(self, blocks: Blocks, machine: Signals) -> Expr:
-        valve = blocks.variable("valve", self.steam_at_rest(machine))
-        self.servo(blocks, machine.speed, valve, valve, (self.PMIN, self.PMAX))
+        valve = blocks.variable("valve", self.steam_for(machine.pm0))
+        self.servo(blocks, machine.speed, self.steam_for(machine.terminal.pref), valve, valve, (self.PMIN, self.PMAX))
         return self.turbine(blocks, valve)
 
-    def steam_at_rest(self, machine: Signals) -> Expr:
-        return machine.pm0 / (self.K1 + self.K3 + self.K5 + self.K7)
+    def steam_for(self, power: Expr) -> Expr:
+        return power / (self.K1 + self.K3 + self.K5 + self.K7)
 
-    def servo(self, blocks: Blocks, speed: Expr, piston: Expr, valve: Expr, limits: Limits) -> None:
-        """Drive the piston until the valve, which it moves, is where speed asks."""
-        error = -self.K * blocks.lead_lag("lag", speed, self.T2, self.T1) - blocks.change(valve)
+    def servo(self, blocks: Blocks, speed: Expr, step: Expr, piston: Expr, valve: Expr, limits: Limits) -> None:
+        """Drive the piston until the valve, which it moves, is where speed and a `step` of the reference ask."""
+        error = step - self.K * blocks.lead_lag("lag", speed, self.T2, self.T1) - blocks.change(valve)
         blocks.evolve(piston, 1.0, blocks.clamp("valve rate", error / self.T3, self.UC, self.UO), limits)
 
     def turbine(self, blocks: Blocks, steam: Expr) -> Expr:
@@ -116,12 +116,14 @@ class WSIEG1(IEEEG1):
             yield "has a valve curve whose points (GV, PGV) do not each rise above the last"
 
     def power(self, blocks: Blocks, machine: Signals) -> Expr:
-        rest = _interpolate(self.steam_at_rest(machine), [(flow, position) for position, flow in self.curve])
+        inverse = [(flow, position) for position, flow in self.curve]
+        rest, asked = (_interpolate(self.steam_for(power), inverse) for power in (machine.pm0, machine.order))
         lower = rest if self.IBLOCK in (1, 3) and is_zero(self.PMIN) else self.PMIN
         upper = rest if self.IBLOCK in (2, 3) and is_zero(self.PMAX) else self.PMAX
         piston = blocks.variable("valve", rest)
         valve = blocks.backlash("backlash", piston, self.DB2)
-        self.servo(blocks, blocks.dead_zone("dead band", machine.speed, self.DB1), piston, valve, (lower, upper))
+        speed = blocks.dead_zone("dead band", machine.speed, self.DB1)
+        self.servo(blocks, speed, asked - rest, piston, valve, (lower, upper))
         return self.turbine(blocks, _interpolate(valve, self.curve))
 
 
@@ -152,7 +154,8 @@ class IEESGO(Governor):
 
     def power(self, blocks: Blocks, machine: Signals) -> Expr:
         speed = blocks.lead_two_lags("governor", machine.speed, self.T2, self.T1, self.T3)
-        chest = blocks.lag("chest", blocks.clamp("valve", machine.pm0 - self.K1 * speed, self.PMIN, self.PMAX), self.T4)
+        valve = blocks.clamp("valve", machine.order - self.K1 * speed, self.PMIN, self.PMAX)
+        chest = blocks.lag("chest", valve, self.T4)
         reheated = blocks.lag("reheater", chest, self.T5)
         crossed = blocks.lag("crossover", reheated, self.T6)
         return chest + self.K2 * (reheated - chest + self.K3 * (crossed - reheated))
@@ -179,7 +182,7 @@ class HYGOV(Governor):
         flow = blocks.variable("flow", machine.pm0 / self.At + self.qNL)
         demand = blocks.variable("demand", blocks.at_rest(flow))
         error = blocks.variable("error", 0.0)
-        error_drive = -machine.speed - self.R * blocks.change(demand) - error
+        error_drive = -machine.speed - self.R * (blocks.change(demand) - machine.terminal.pref / self.At) - error
         blocks.evolve(error, self.Tf, error_drive)
         # (1 + s·Tr) / (r·Tr·s), written as a rate so that the velocity limit can act on it.
         opening = (error / self.Tr + error_drive / self.Tf) / self.r
@@ -208,6 +211,6 @@ class GAST(Governor):
     def power(self, blocks: Blocks, machine: Signals) -> Expr:
         fuel = blocks.variable("fuel", machine.pm0)
         ceiling = self.AT + self.KT * (self.AT - blocks.lag("temperature", fuel, self.T3))
-        demand = blocks.clamp("load", machine.pm0 - machine.speed / self.R, -ca.inf, ceiling)
+        demand = blocks.clamp("load", machine.order - machine.speed / self.R, -ca.inf, ceiling)
         blocks.evolve(fuel, self.T2, blocks.lag("valve", demand, self.T1, (self.VMIN, self.VMAX)) - fuel)
         return fuel - self.Dturb * machine.speed

@@ -51,6 +51,8 @@ def _cut_off(signal: Expr, voltage: Expr, lower: Expr, upper: Expr) -> Expr:
 class IEEEST(Stabiliser):
     """The IEEE single-input stabiliser."""
 
+    gains, leads = ("KS",), ("T1", "T3")
+
     ICS: float = _input_code()
     IB: float = _remote_bus()
     A1: float = parameter("s", "first filter pole, linear term")
@@ -93,6 +95,8 @@ class IEEEST(Stabiliser):
 class STAB1(Stabiliser):
     """A speed-sensitive stabiliser."""
 
+    gains, leads = ("K_T",), ("T1_T3", "T2_T4")
+
     K_T: float = parameter("1/s", "gain over washout time constant")
     T: float = seconds("washout time constant")
     T1_T3: float = parameter("", "first ratio of lead to lag", least=0)
@@ -111,6 +115,8 @@ class STAB1(Stabiliser):
 @dataclass(frozen=True)
 class STAB2A(Stabiliser):
     """ASEA's power-sensitive stabiliser."""
+
+    gains = ("K3", "K4")
 
     K2: float = parameter("pu", "gain of each of three washouts")
     T2: float = positive("s", "washout time constant")
@@ -134,6 +140,8 @@ class STAB2A(Stabiliser):
 @dataclass(frozen=True)
 class ST2CUT(Stabiliser):
     """A stabiliser that adds two inputs."""
+
+    gains, leads = ("K1", "K2"), ("T5", "T7", "T9")
 
     ICS1: float = _input_code()
     IB1: float = _remote_bus()
@@ -184,6 +192,8 @@ class IEE2ST(ST2CUT):
 @dataclass(frozen=True)
 class DualInput(Stabiliser):
     """What the IEEE 421.5 dual-input stabilisers share: two channels, a ramp-tracking filter and two lead-lags."""
+
+    gains, leads = ("KS1",), ("T1", "T3")
 
     ICS1: float = _input_code()
     IB1: float = _remote_bus()
