@@ -1,5 +1,6 @@
 """The grid's differential-algebraic equations, assembled from elements."""
 
+import copy
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -25,7 +26,7 @@ Held = frozenset[tuple[int, Stop]]
 Parameter = tuple[int, str, str]
 """A generator's place, the role of one of its devices, and the name of a parameter of that."""
 Trial = tuple[tuple[Parameter, float], ...]
-"""Values in place of the case's, none of which is zero there. They change no structure, so nothing is built anew."""
+"""Values in place of the case's, none of which is zero there. So no element is traced anew."""
 AT_LIMIT = 1e-3
 """A signal rests at a limit if it is within this share of its range, or of 1 pu if that is less."""
 
@@ -210,6 +211,11 @@ class Dae:
             for ours, each in zip(*([*dae.modelled_loads, dae.loads, dae.branches] for dae in (self, source)))
         )
         self.point_size += source.size + 1
+
+    def tried(self, trial: Trial) -> "Dae":
+        changed = copy.copy(self)
+        changed.units = [group.tried(trial) for group in self.units]
+        return changed
 
     def groups(self, *outages: Outage | None) -> list[Group]:
         """The elements without these outages' branches, buses and loads. Their generators are gone from the start."""

@@ -8,7 +8,7 @@ from threadpoolctl import threadpool_limits
 
 from solvers.answers.alarms import alarms
 from solvers.answers.conclusion import growth_warning
-from solvers.answers.remedies import after_outage
+from solvers.answers.remedies import after_outage, with_levers
 from solvers.answers.verify import CheckedState
 from solvers.conditions.condition import Condition
 from solvers.errors import InputError, NumericalError, some
@@ -28,7 +28,6 @@ from solvers.security.flows import with_limits
 from solvers.security.settings import STATES, Security
 from solvers.stability.assessment import Assessment, Inquiry, LinearView, assess
 from solvers.stability.criterion import Criterion
-from solvers.stability.levers import with_levers
 from solvers.stability.linearisation import Linearisation, linearised
 from solvers.stability.modes import Mode
 from solvers.stability.pencil import Site, count_states

@@ -124,9 +124,16 @@ def count_states(case: Case) -> int:
 
 
 def linear_model(
-    case: Case, outage: Outage | None = None, held: Held = frozenset(), moved: bool = False
+    case: Case, outage: Outage | None = None, held: Held = frozenset(), moved: bool = False, trial: Trial = ()
 ) -> LinearModel:
-    return _linear_model(case, outage.generators if outage else (), held, moved)
+    key = case, outage.generators if outage else (), held, moved
+    return _tried_model(linear_dae(*key), trial) if trial else _linear_model(*key)
+
+
+@lru_cache(maxsize=8)
+def _tried_model(dae: Dae, trial: Trial) -> LinearModel:
+    """The structural zeros move with the parameters."""
+    return LinearModel(dae.tried(trial))
 
 
 @lru_cache(maxsize=64)
@@ -151,8 +158,8 @@ class Pencil:
 
     @staticmethod
     def at(case: Case, outage: Outage | None, x: Floats, held: Held = frozenset(), trial: Trial = ()) -> Pencil:
-        model = linear_model(case, outage, held, _has_moved(case, x))
-        groups = [group.tried(trial) for group in model.dae.groups(outage)]
+        model = linear_model(case, outage, held, _has_moved(case, x), trial)
+        groups = model.dae.groups(outage)
         entries = np.concatenate([group.evaluate(group.element.entries, x) for group in groups])
         if not np.isfinite(entries).all():
             raise NumericalError(f"{_without_equilibrium(case, groups, x)} has no steady state at this point")
@@ -194,7 +201,7 @@ class Site:
     trial: Trial = ()
 
     def model(self, case: Case) -> LinearModel:
-        return linear_model(case, self.outage, self.held, _has_moved(case, self.x))
+        return linear_model(case, self.outage, self.held, _has_moved(case, self.x), self.trial)
 
     def pencil(self, case: Case) -> Pencil:
         return _pencil(case, self.outage, self.x.tobytes(), self.held, self.trial)

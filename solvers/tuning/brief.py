@@ -14,7 +14,7 @@ from solvers.optimisation.demands import Finding
 from solvers.requirements.damped import Damped
 from solvers.running.analysis import require_analysable, state_at
 from solvers.security.checker import Checker
-from solvers.security.checks import findings_of, ranked
+from solvers.security.checks import OutageCheck, findings_of, ranked
 from solvers.security.settings import Security
 from solvers.stability.assessment import Inquiry, assess
 from solvers.stability.criterion import Criterion
@@ -66,10 +66,10 @@ class Brief:
         return points or {"": state_at(self.case, None)}
 
     def survey(
-        self, case: Case, evaluator: Evaluator, report: Callable[[Step], None], detailed: int = 0
+        self, case: Case, evaluator: Evaluator, report: Callable[[Step], None], detailed: int = 0, counted: bool = True
     ) -> list[CheckedState]:
         """Each dispatch of a grid that differs from the brief's in its stabilisers, intact and after each outage."""
-        inquiry = Inquiry(self.criterion, self.eigensolver, detailed)
+        inquiry = Inquiry(self.criterion, self.eigensolver, detailed, counted=counted)
         items = [(point, inquiry, self.security) for point in self.points.values()]
         if len(items) == 1:
             return [_checked(case, items[0], evaluator, report)]
@@ -77,9 +77,17 @@ class Brief:
         return evaluator.map(_checked, case, items)
 
 
+def is_beyond_tuning(check: OutageCheck) -> bool:
+    """It leaves no modes to go by, or one that runs away without swinging, which a washout does not see."""
+    return not check.secure and not (
+        check.mode and check.excess > 0 and (check.mode.frequency or check.mode.damping > 0)
+    )
+
+
 def misses(state: CheckedState) -> list[Finding]:
-    """Those of linear models that have modes to go by."""
-    findings = [*findings_of(Condition(), state.stability), *(f for check in state.outages for f in check.findings)]
+    """Those that stabilisers might mend."""
+    findings = findings_of(Condition(), state.stability)
+    findings += [finding for check in state.outages if not is_beyond_tuning(check) for finding in check.findings]
     return [finding for finding in findings if finding.fails and isinstance(finding.pair.requirement, Damped)]
 
 
@@ -91,6 +99,6 @@ def _checked(
 ) -> CheckedState:
     (point, inquiry, security), evaluator = item, evaluator or InProcess()
     stability = assess(case, Site(None, point.vector), inquiry, evaluator)
-    after = Inquiry(inquiry.criterion.after_outage(security.damping), inquiry.eigensolver)
+    after = replace(inquiry, criterion=inquiry.criterion.after_outage(security.damping))
     checks = Checker(case, after, evaluator, report, security.state).as_asked(point.vector, security)
     return CheckedState(None, point, stability, [], [], ranked(checks, after.criterion))

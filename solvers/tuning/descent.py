@@ -14,7 +14,7 @@ from solvers.stability.modes import Mode
 from solvers.support.arrays import Floats
 from solvers.support.progress import Step
 from solvers.tuning.design import Design
-from solvers.tuning.readings import Reading, Request, View, read
+from solvers.tuning.readings import Guess, Reading, Request, View, read
 
 AIM = 5e-4
 """How far inside its limit each mode is sent, in 1/s."""
@@ -22,7 +22,7 @@ AT_OWN_GAINS, EACH_MISS = 20.0, 0.2
 """A miss at the gains as set counts so much more than one at scaled gains, and each miss so much beside the worst."""
 THRIFT = 5e-3
 """What it is worth, in 1/s at scaled gains, to keep a setting from changing by a factor of e."""
-FIRST_RADIUS, LEAST_RADIUS, MOST_STEPS = 0.5, 2e-3, 40
+FIRST_RADIUS, LEAST_RADIUS = 0.5, 2e-3
 WORTH_A_STEP = 2e-3
 """The share of the merit that a step must promise."""
 
@@ -45,8 +45,16 @@ class Standing:
     @property
     def worst(self) -> tuple[View, int, float]:
         """The view, the place among its modes, and the excess of the worst miss."""
-        view, reading = max(self.readings.items(), key=lambda each: (not each[1].passes, each[1].excess.max()))
+        view, reading = max(self.readings.items(), key=lambda each: each[1].excess.max())
         return view, int(reading.excess.argmax()), float(reading.excess.max())
+
+    def expected(self, view: View, design: Design) -> list[Guess]:
+        """Where its modes should be under another design."""
+        reading, step = (
+            self.readings[view],
+            [design.moves.get(each, 0) - now for each, now in self.design.moves.items()],
+        )
+        return list(zip((reading.values + reading.slopes @ step).tolist(), reading.leaders))
 
     @cached_property
     def _rows(self) -> tuple[Floats, Floats, np.ndarray]:
@@ -84,26 +92,28 @@ class Standing:
         return np.where(abs(now + step) < 1e-9, -now, step)
 
 
-@dataclass(frozen=True)
+@dataclass
 class Descent:
     eigensolver: str
     evaluator: Evaluator
     report: Callable[[Step], None]
+    steps_each: int
+    steps_left: int
+    """Of all descents together."""
 
     def standing(self, design: Design, views: list[View], near: Standing | None = None) -> Standing | None:
-        """`near` is a design of the same units, whose modes may be followed."""
-        requests = []
-        for view in views:
-            before = near.readings.get(view) if near else None
-            expected = before.values + before.slopes @ (design.vector - near.design.vector) if near and before else None
-            requests.append(Request(view, design.trial(view.scale), self.eigensolver, expected))
+        """The modes of `near` may be followed."""
+        requests = [
+            Request(view, design.trial(view.scale), self.eigensolver, near.expected(view, design) if near else None)
+            for view in views
+        ]
         readings = self.evaluator.map(read, design.structure, requests)
         return Standing(design, dict(zip(views, filter(None, readings)))) if all(readings) else None
 
     def best_near(self, now: Standing) -> Standing:
         """Once it passes at the gains as set, it keeps to that."""
         radius, best = FIRST_RADIUS, now
-        for _ in range(MOST_STEPS * bool(now.design.moves)):
+        for _ in range(min(self.steps_each, self.steps_left) * bool(now.design.moves)):
             view, place, _ = now.worst
             self.report(
                 Step(f"tuning {len(now.design.units)} units", worst=str(Mode(now.readings[view].values[place])))
@@ -111,6 +121,7 @@ class Descent:
             step = now.best_step(radius)
             if radius < LEAST_RADIUS or (promised := now.merit() - now.merit(step)) <= WORTH_A_STEP * now.merit():
                 break
+            self.steps_left -= 1
             there = self.standing(now.design.at(now.design.vector + step), list(now.readings), now)
             gained = (now.merit() - there.merit()) / promised if there else -np.inf
             radius = abs(step).max() / 3 if gained < 0.25 else min(2 * radius, 1) if gained > 0.75 else radius

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
 from typing import Any
@@ -16,20 +17,25 @@ from solvers.stability.criterion import Criterion
 from solvers.support.arrays import Floats
 
 LAG, WASHOUT, OUTPUT_LIMIT = 0.05, 10.0, 0.1
-GAINS, LEADS = (0.5, 50.0), (LAG, 15 * LAG)
-"""Of an added stabiliser."""
+FILTER = (0.02, 0.0002)
+"""A low-pass at 11 Hz, so that the leads do not amplify noise and shaft modes without end."""
+SPEED, POWER = 1.0, 3.0
+LEAST_GAINS = {SPEED: 0.5, POWER: -0.05}
+"""By its input. Power leads speed by 90 degrees, which a slow exciter needs."""
+GAIN_SPAN, LEAD_SPAN = 100.0, 15.0
+"""An added stabiliser's greatest gain over its least, and its greatest lead over its lag."""
 REACH = 3.0
 """An existing one's gains and leads stay within this factor of their own."""
 DIGITS = 4
 
 
-def new_stabiliser(criterion: Criterion) -> IEEEST:
-    """At the least gain and lead. Its washout is shorter where the criterion would bind that pole."""
+def new_stabilisers(criterion: Criterion) -> list[IEEEST]:
+    """For each input, at the least gain and lead. The washout is shorter where the criterion would bind that pole."""
     rate = 0.0 if criterion.band and criterion.band[0] else -(criterion.abscissa or 0)
     washout = rounded(1 / max(2 * rate, 1 / WASHOUT))
-    times = {"T1": LAG, "T2": LAG, "T3": LAG, "T4": LAG, "T5": washout, "T6": washout}
-    given = times | {"ICS": 1.0, "KS": GAINS[0], "LSMAX": OUTPUT_LIMIT, "LSMIN": -OUTPUT_LIMIT}
-    return IEEEST(**dict.fromkeys(IEEEST.record(), 0.0) | given, source="added by tune")
+    given = dict.fromkeys(IEEEST.record(), 0.0) | {"A1": FILTER[0], "A2": FILTER[1], "T5": washout, "T6": washout}
+    given |= dict.fromkeys(("T1", "T2", "T3", "T4"), LAG) | {"LSMAX": OUTPUT_LIMIT, "LSMIN": -OUTPUT_LIMIT}
+    return [IEEEST(**given | {"ICS": code, "KS": gain}, source="added by tune") for code, gain in LEAST_GAINS.items()]
 
 
 def rounded(value: float) -> float:
@@ -48,30 +54,27 @@ def tunable(device: Stabiliser) -> list[str]:
 @dataclass(frozen=True)
 class Design:
     original: Case
-    blank: IEEEST
-    """What an added stabiliser starts from."""
+    devices: dict[int, Stabiliser] = field(default_factory=dict)
+    """What each unit's stabiliser starts from, in the order in which they were taken up."""
     moves: dict[Parameter, float] = field(default_factory=dict)
     """The logarithm of each setting, over the one that it starts from."""
 
-    @cached_property
+    @property
     def units(self) -> list[int]:
-        """In the order in which they were taken up."""
-        return list(dict.fromkeys(k for k, _, _ in self.moves))
+        return list(self.devices)
 
     @cached_property
     def added(self) -> list[int]:
         return [k for k in self.units if not stabiliser_of(self.original.generators[k])]
 
-    def device(self, k: int) -> Stabiliser:
-        return stabiliser_of(self.original.generators[k]) or self.blank
-
-    def with_unit(self, k: int, **values: float) -> Design:
-        device = self.device(k)
-        factors = {name: values[name] / getattr(device, name) if values else 1 for name in tunable(device)}
-        return replace(self, moves=self.moves | {(k, device.role, n): float(np.log(f)) for n, f in factors.items()})
+    def with_unit(self, k: int, device: Stabiliser, gain: float = 1.0, lead: float = 1.0) -> Design:
+        """With its gains and leads times those factors."""
+        moves = {(k, device.role, name): math.log(gain if name in device.gains else lead) for name in tunable(device)}
+        return Design(self.original, self.devices | {k: device}, self.moves | moves)
 
     def without(self, k: int) -> Design:
-        return replace(self, moves={parameter: move for parameter, move in self.moves.items() if parameter[0] != k})
+        devices = {unit: device for unit, device in self.devices.items() if unit != k}
+        return Design(self.original, devices, {each: move for each, move in self.moves.items() if each[0] != k})
 
     @property
     def vector(self) -> Floats:
@@ -85,8 +88,8 @@ class Design:
         """A row for each move."""
 
         def factors(k: int, name: str) -> tuple[float, float]:
-            low, high = GAINS if name in self.blank.gains else LEADS
-            return (1, high / low) if k in self.added else (1 / REACH, REACH)
+            span = GAIN_SPAN if name in self.devices[k].gains else LEAD_SPAN
+            return (1, span) if k in self.added else (1 / REACH, REACH)
 
         return np.log([factors(k, name) for k, _, name in self.moves]).reshape(-1, 2)
 
@@ -94,20 +97,20 @@ class Design:
         """With the gains times `scale`. The values are those that a file will have."""
 
         def value(k: int, name: str, move: float) -> float:
-            own = getattr(self.device(k), name)
-            return float(rounded(own * np.exp(move)) if move else own) * (scale if name in self.device(k).gains else 1)
+            own = getattr(self.devices[k], name)
+            return float(rounded(own * np.exp(move)) if move else own) * (scale if name in self.devices[k].gains else 1)
 
         return tuple((parameter, value(parameter[0], parameter[2], move)) for parameter, move in self.moves.items())
 
     @property
     def structure(self) -> Case:
         """The grid in which trials are made, which does not depend on the settings."""
-        return _with_blanks(self.original, self.blank, frozenset(self.added))
+        return _with_blanks(self.original, frozenset((k, self.devices[k]) for k in self.added))
 
     def case(self, scale: float = 1.0) -> Case:
         trial = self.trial(scale)
         values: dict[int, Any] = {k: {name: v for (unit, _, name), v in trial if unit == k} for k in self.units}
-        return with_stabilisers(self.original, {k: replace(self.device(k), **values[k]) for k in self.units})
+        return with_stabilisers(self.original, {k: replace(self.devices[k], **values[k]) for k in self.units})
 
 
 def with_stabilisers(case: Case, devices: dict[int, Stabiliser]) -> Case:
@@ -120,5 +123,5 @@ def with_stabilisers(case: Case, devices: dict[int, Stabiliser]) -> Case:
 
 
 @lru_cache(maxsize=8)
-def _with_blanks(case: Case, blank: IEEEST, units: frozenset[int]) -> Case:
-    return with_stabilisers(case, dict.fromkeys(units, blank))
+def _with_blanks(case: Case, added: frozenset[tuple[int, Stabiliser]]) -> Case:
+    return with_stabilisers(case, dict(added))

@@ -14,16 +14,26 @@ from solvers.stability.spectrum import is_sparse
 from solvers.support.progress import Step
 from solvers.tuning.brief import Brief, misses
 from solvers.tuning.descent import AT_OWN_GAINS, Descent, Standing
-from solvers.tuning.design import Design, new_stabiliser
+from solvers.tuning.design import Design, new_stabilisers
 from solvers.tuning.readings import View
 from solvers.tuning.sites import options
 
 SCALES = (0.5, 2.0)
 MOST_ROUNDS, NEW_VIEWS = 8, 6
-SITES_TRIED = 3
-"""Of each kind, at each step. A model that needs the sparse search tries one."""
 WORTH_A_UNIT = 0.05
 """The share of the worst miss that taking up a unit must gain."""
+
+
+@dataclass(frozen=True)
+class Effort:
+    sites: int
+    """Of each kind, that are tried for each unit that is taken up."""
+    steps_each: int
+    steps: int
+
+
+THOROUGH, BRISK = Effort(3, 40, 3000), Effort(1, 6, 120)
+"""For a dense and for a sparse model."""
 
 
 @dataclass(frozen=True)
@@ -32,26 +42,27 @@ class Placed:
     """The best that was found, even if it falls short."""
     next_site: int | None = None
     """The place of the generator that would have been tried next, had more stabilisers been allowed."""
+    ran_out: bool = False
+    """Whether the search used all its steps."""
 
 
 def place_stabilisers(brief: Brief, evaluator: Evaluator, report: Callable[[Step], None]) -> Placed:
     with threadpool_limits(1):
         placement = _Placement(brief, evaluator, report)
-        return Placed(placement.design().case(), placement.next_site)
+        return Placed(placement.design().case(), placement.next_site, not placement.descent.steps_left)
 
 
 class _Placement:
     def __init__(self, brief: Brief, evaluator: Evaluator, report: Callable[[Step], None]) -> None:
         self.brief, self.evaluator, self.report = brief, evaluator, report
-        self.descent = Descent(brief.eigensolver, evaluator, report)
+        self.effort = BRISK if is_sparse(brief.eigensolver, count_states(brief.case)) else THOROUGH
+        self.descent = Descent(brief.eigensolver, evaluator, report, self.effort.steps_each, self.effort.steps)
         self.next_site: int | None = None
-        self.tried = 1 if is_sparse(brief.eigensolver, count_states(brief.case)) else SITES_TRIED
 
     def design(self) -> Design:
-        blank = Design(self.brief.case, new_stabiliser(self.brief.criterion))
-        start = Standing(blank, {})
+        start = Standing(Design(self.brief.case), {})
         now = self.held_everywhere(start, lambda now: self.pruned(self.grown(now, self.brief.allowance.add)))
-        if not (now.passes and now.design.moves):
+        if not (now.passes and now.design.moves and self.descent.steps_left):
             return now.design
         views = [replace(view, scale=scale) for view in now.readings for scale in (1, *SCALES)]
         if not (scaled := self.descent.standing(now.design, views)):
@@ -68,12 +79,14 @@ class _Placement:
             views = list(dict.fromkeys([*now.readings, *missed]))
             if not missed or not (anew := self.descent.standing(now.design, views)):
                 break
-            if not (now := improve(anew) if rounds_left else anew).passes_as_set:
+            if not (rounds_left and self.descent.steps_left):
+                return anew
+            if not (now := improve(anew)).passes_as_set:
                 break
         return now
 
     def failing(self, design: Design, scale: float) -> list[View]:
-        states = self.brief.survey(design.case(scale), self.evaluator, self.report)
+        states = self.brief.survey(design.case(scale), self.evaluator, self.report, counted=False)
         found = sorted(((state, miss) for state in states for miss in misses(state)), key=lambda each: -each[1].excess)
         return [
             View(state.point.vector.tobytes(), miss.pair.condition, cast(Damped, miss.pair.requirement), scale)
@@ -83,11 +96,13 @@ class _Placement:
     def grown(self, now: Standing, most_added: int) -> Standing:
         """Existing stabilisers are taken up for as long as they help, before any is added."""
         now = self.descent.best_near(now)
-        while not now.passes:
-            (view, _, excess), (retuned, added) = now.worst, options(now)
+        while not now.passes and self.descent.steps_left:
+            (view, _, excess), (retuned, added) = now.worst, options(now, new_stabilisers(self.brief.criterion))
             worth = WORTH_A_UNIT * excess
             for kind in retuned * self.brief.allowance.existing, added * (len(now.design.added) < most_added):
-                tried = [self.best_of(option.design, now) for option in kind[: self.tried] if option.reach > worth]
+                tried = [
+                    self.best_of(option.design, now) for option in kind[: self.effort.sites] if option.reach > worth
+                ]
                 best = min(filter(None, tried), key=lambda each: (not each.passes, each.merit()), default=now)
                 if best.passes or best.merit() < now.merit() - worth * (AT_OWN_GAINS if view.scale == 1 else 1):
                     now = best
@@ -102,6 +117,7 @@ class _Placement:
         """A unit goes if the rest pass without it or, where they cannot with it either, do nearly as well."""
         bar = (1 + WORTH_A_UNIT) * now.worst[2] if not now.passes else -float("inf")
         units = now.design.units[: -1 if now.passes else None]
+        units = [k for k in units if k in now.design.added or self.effort is THOROUGH]
         for k in sorted(units, key=lambda k: k not in now.design.added):
             if (rest := self.best_of(now.design.without(k), now)) and (rest.passes or rest.worst[2] < bar):
                 now = rest
@@ -110,9 +126,9 @@ class _Placement:
     def with_margin(self, now: Standing) -> Standing:
         """For its sake nothing is added, and more units are retuned only if that gives all of it."""
         now = self.descent.best_near(now)
-        more = now if now.passes else self.grown(now, 0)
+        more = now if now.passes or self.effort is BRISK else self.grown(now, 0)
         return more if more.passes else now
 
     def best_of(self, design: Design, like: Standing) -> Standing | None:
-        standing = self.descent.standing(design, list(like.readings))
+        standing = self.descent.standing(design, list(like.readings), like)
         return standing and self.descent.best_near(standing)

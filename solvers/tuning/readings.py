@@ -6,20 +6,26 @@ from functools import lru_cache
 import numpy as np
 
 from solvers.conditions.condition import Condition
-from solvers.dynamics.dae import Trial
+from solvers.dynamics.dae import StateName, Trial
 from solvers.errors import NumericalError
 from solvers.evaluator import InProcess
 from solvers.grid.case import Case
 from solvers.requirements.damped import Damped
-from solvers.stability.criterion import Criterion
-from solvers.stability.eigen import STATES_PER_VECTOR, StateMatrix
+from solvers.stability.criterion import SLOW, Criterion
+from solvers.stability.eigen import STATES_PER_VECTOR, Eigenpairs, StateMatrix, refine_each
 from solvers.stability.levers import Levers
 from solvers.stability.pencil import Site
+from solvers.stability.ports import speeds
 from solvers.stability.spectrum import candidates, is_sparse, pairs_near
+from solvers.stability.state_space import StateSpace
 from solvers.support.arrays import Complexes, Floats, Ints
 
 CRITICAL = 8
 NUDGE = 1e-7
+NEAR = 0.15
+"""A sparse model's modes are followed for as long as they are this near to their limit, in 1/s."""
+Guess = tuple[complex, StateName]
+"""About where a mode is, and a state that takes part in it."""
 
 
 @dataclass(frozen=True)
@@ -47,8 +53,8 @@ class Request:
     view: View
     trial: Trial
     eigensolver: str
-    expected: Complexes | None = None
-    """Where the critical modes should be. A sparse model follows those, and searches for no others."""
+    expected: list[Guess] | None = None
+    """A sparse model follows these and the tuned units' own modes, and searches for no others."""
 
 
 @dataclass(frozen=True)
@@ -59,7 +65,12 @@ class Reading:
     """Of each value, by each of the design's moves."""
     weights: Complexes
     """A mode's excess changes by Re(weight·change)."""
-    passes: bool
+    leaders: list[StateName]
+    """The state that takes the largest part in each mode."""
+
+    @property
+    def passes(self) -> bool:
+        return bool(self.excess.max() <= 0)
 
     @property
     def gradients(self) -> Floats:
@@ -77,8 +88,7 @@ def read(case: Case, request: Request) -> Reading | None:
         site = request.view.site(case, trial)
         pencil = site.pencil(case)
         if is_sparse(request.eigensolver, pencil.model.n_states):
-            values = candidates(case, site, criterion, InProcess()) if request.expected is None else request.expected
-            pairs = pairs_near(case, site, values[critical(values)], InProcess())
+            pairs = _followed(case, site, request)
         else:
             pairs = StateMatrix(pencil).decompose(critical, pencil.model.n_states > CRITICAL * STATES_PER_VECTOR)[1]
         levers, units = Levers(pencil, pairs), {k for (k, _, _), _ in trial}
@@ -86,9 +96,34 @@ def read(case: Case, request: Request) -> Reading | None:
         return None
     values, each = pairs.values, (levers.slopes(mode, units) for mode in range(len(pairs.values)))
     slopes = np.array([[found[parameter] * value for parameter, value in trial] for found in each], dtype=complex)
-    return Reading(
-        values, criterion.excess(values), slopes, _weights(criterion, values), not criterion.violated(values).any()
-    )
+    states = pencil.model.dae.states
+    leaders = [states[j] for j in abs(levers.right * levers.left)[: len(states)].argmax(axis=0)]
+    return Reading(values, criterion.excess(values), slopes, _weights(criterion, values), leaders)
+
+
+def _followed(case: Case, site: Site, request: Request) -> Eigenpairs:
+    criterion, pencil = request.view.requirement.criterion, site.pencil(case)
+    if request.expected is None:
+        values = candidates(case, site, criterion, InProcess())
+        order = np.argsort(-criterion.excess(values), kind="stable")
+        return pairs_near(case, site, values[order[: 2 * CRITICAL]], InProcess())
+    guesses, space, states = list(request.expected), StateSpace(pencil), pencil.model.dae.states
+    for k in {k for (k, _, _), _ in request.trial}:
+        own, speed = space.modes_of(np.array([k])), states[speeds(pencil)[k]]
+        near = own[(own.imag > SLOW) & (criterion.excess(own) > -2 * NEAR)]
+        guesses += [(value, speed) for value in near if not any(abs(value - v) < 1 and s == speed for v, s in guesses)]
+    # In a crowd of modes, a start at one state finds the mode in which that takes part.
+    place = {states[j]: row for row, j in enumerate(pencil.model.kept[: pencil.model.n_states])}
+    starts = 1e-6 * np.random.default_rng(0).normal(size=(pencil.model.size, len(guesses))).astype(complex)
+    for column, (_, state) in enumerate(guesses):
+        starts[place.get(state, []), column] = 1
+    wanted = Eigenpairs(np.array([value for value, _ in guesses]), starts, starts)
+    found, converged = refine_each(pencil.model, pencil.jacobian.data, wanted)
+    if not converged.any():
+        raise NumericalError("inverse iteration did not converge")
+    kept = np.flatnonzero(converged)[np.unique(found.values[converged].round(6), return_index=True)[1]]
+    excess = criterion.excess(found.values[kept])
+    return found.at(kept[excess >= min(-NEAR, excess.max())].tolist())
 
 
 def _weights(criterion: Criterion, values: Complexes) -> Complexes:

@@ -25,7 +25,7 @@ from solvers.stability.criterion import SLOW
 from solvers.stability.modes import Mode
 from solvers.stability.pencil import Site
 from solvers.support.progress import Step
-from solvers.tuning.brief import Brief, misses
+from solvers.tuning.brief import Brief, is_beyond_tuning, misses
 from solvers.tuning.design import stabiliser_of, with_stabilisers
 from solvers.tuning.phases import phases_of
 from solvers.tuning.placement import Placed
@@ -41,11 +41,14 @@ def judge(brief: Brief, placed: Placed, evaluator: Evaluator, report: Callable[[
     tuned = {k: new for k, (old, new) in enumerate(pairs) if new and (old and replace(old, source=new.source)) != new}
 
     def survey(grid: Case) -> dict[str, CheckedState]:
-        return dict(zip(brief.points, brief.survey(grid, evaluator, report, detailed=1)))
+        return dict(zip(brief.points, brief.survey(grid, evaluator, report, detailed=int(grid == case))))
 
     def holds_at(factor: float) -> bool:
         scaled = {k: replace(d, **{name: factor * getattr(d, name) for name in d.gains}) for k, d in tuned.items()}
-        return not any(map(misses, brief.survey(with_stabilisers(case, scaled), evaluator, report)))
+        grid = with_stabilisers(case, scaled)
+        # A sparse search finds a miss sooner than it can count its modes.
+        ways = [False, True] if next(iter(after.values())).stability.eigensolver == "sparse" else [True]
+        return not any(misses(state) for way in ways for state in brief.survey(grid, evaluator, report, counted=way))
 
     with threadpool_limits(1):
         before = survey(brief.case)
@@ -66,7 +69,7 @@ def judge(brief: Brief, placed: Placed, evaluator: Evaluator, report: Callable[[
         warnings.append("stability.outage_limits counts only in the costs: no stabiliser moves a rating or a voltage")
     return Tuning(
         case,
-        "infeasible" if faults else "solved",
+        "solved" if not faults else "not_converged" if placed.ran_out else "infeasible",
         names.added(". ".join(faults) or _verified(brief, after)),
         [Change(case.generators[k], pairs[k][0], device, phases[k]) for k, device in tuned.items()],
         before,
@@ -80,7 +83,8 @@ def judge(brief: Brief, placed: Placed, evaluator: Evaluator, report: Callable[[
 
 
 def _worst(case: Case, states: dict[str, CheckedState]) -> Limiting | None:
-    found = [(each, name) for name, s in states.items() if (each := diagnosis.limiting_mode([s], s.outages))]
+    tunable = {name: [check for check in s.outages if not is_beyond_tuning(check)] for name, s in states.items()}
+    found = [(each, name) for name, s in states.items() if (each := diagnosis.limiting_mode([s], tunable[name]))]
     if not found:
         return None
     worst, name = max(found, key=lambda each: each[0].excess)
@@ -112,6 +116,8 @@ def _shortfall(brief: Brief, placed: Placed, states: dict[str, CheckedState], wo
     elif leader and not (isinstance(unit := leader.generator.unit, Unit) and unit.exciter):
         kind = type(unit.machine if isinstance(unit, Unit) else leader.device).__name__
         yield f"A stabiliser acts through an exciter, and {leader.generator} ({kind}) has none: give it a fuller model"
+    elif placed.ran_out:
+        yield "The search used all its steps: tune again, from the tuned file"
     elif placed.next_site is None and allowance.existing:
         yield "No stabiliser was found that moves it further within the practical ranges"
     if placed.next_site is not None:
@@ -122,14 +128,13 @@ def _shortfall(brief: Brief, placed: Placed, states: dict[str, CheckedState], wo
 
 
 def _beyond_tuning(states: dict[str, CheckedState]) -> Iterator[str]:
-    """Conditions that have no modes to go by, or whose modes are in doubt."""
     yield from dict.fromkeys(diagnosis.flaws(list(states.values())))
     checks = (check for state in states.values() for check in state.outages)
-    if lost := {check.name: check for check in checks if not check.secure and not 0 < check.excess < float("inf")}:
+    if lost := {check.name: check for check in checks if is_beyond_tuning(check)}:
         first = next(iter(lost.values()))
         yield (
             f"No stabiliser secures {some(list(lost))}: with {first.name} out, {first.reason}. "
-            "Find a dispatch that has a state there with sssopf run and give it as start, or leave "
+            "Find a dispatch that survives there with sssopf run and give it as start, or leave "
             f"{'those' if len(lost) > 1 else 'it'} out of stability.outages"
         )
 
