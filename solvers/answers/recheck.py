@@ -31,10 +31,11 @@ def recheck(
             (faults if misses else objections).append(flaw + found.where)
     inquiry = Inquiry(intact.after_outage(security.damping), eigensolver)
     checker = Checker(case, inquiry, InProcess(), state=security.state)
-    check = checker.estimated if security and security.check == "estimate" else checker.whole
     outages = security.outages(case)
     checks = with_limits(
-        case, check(points[0], outages) if asked else [], checker.flows(points[0], outages * security.enforces)
+        case,
+        checker.as_asked(points[0], security) if asked else [],
+        checker.flows(points[0], outages * security.enforces),
     )
     faults += [f"with {c.name} out, {c.reason}" for c in checks if not c.secure]
     return faults, objections

@@ -103,7 +103,7 @@ def _verified(brief: Brief, states: dict[str, CheckedState]) -> str:
 
 
 def _shortfall(brief: Brief, placed: Placed, states: dict[str, CheckedState], worst: Limiting | None) -> Iterator[str]:
-    if not worst or worst.excess <= 0 or not any(map(misses, states.values())):
+    if not worst or not any(map(misses, states.values())):
         return
     mode, allowance = worst.mode, brief.allowance
     yield f"not stable enough: it reached {diagnosis.reached(brief.criterion, figures(states))}"
