@@ -3,7 +3,10 @@
 from collections.abc import Sequence
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from orchestrator.configuring.sweep import Sweep
 
 __all__ = ["frontier", "load_study", "run_study", "tune"]
 
@@ -11,28 +14,22 @@ __all__ = ["frontier", "load_study", "run_study", "tune"]
 def run_study(overrides: Sequence[str], *, config_dir: str | PathLike[str] | None = None) -> list[dict[str, Any]]:
     """Do what `sssopf run -m` does with these overrides, and return each run's result.json."""
     from orchestrator.commands.run import run_sweep
-    from orchestrator.configuring.sweep import compose_sweep
 
-    sweep = compose_sweep(overrides, multirun=True, config_dir=Path(config_dir) if config_dir else None)
-    return load_study(run_sweep(sweep).folder)
+    return load_study(run_sweep(_sweep(overrides, config_dir)).folder)
 
 
 def frontier(overrides: Sequence[str], *, config_dir: str | PathLike[str] | None = None) -> dict[str, Any]:
     """Do what `sssopf frontier` does with these overrides, and return frontier.json."""
     from orchestrator.commands.frontier import draw_frontier
-    from orchestrator.configuring.sweep import compose_sweep
 
-    return draw_frontier(compose_sweep(overrides, multirun=True, config_dir=Path(config_dir) if config_dir else None))
+    return draw_frontier(_sweep(overrides, config_dir))
 
 
 def tune(overrides: Sequence[str], *, config_dir: str | PathLike[str] | None = None) -> dict[str, Any]:
     """Do what `sssopf tune` does with these overrides, and return tuning.json."""
     from orchestrator.commands.tune import tune_stabilisers
-    from orchestrator.configuring.sweep import compose_sweep
 
-    return tune_stabilisers(
-        compose_sweep(overrides, multirun=True, config_dir=Path(config_dir) if config_dir else None)
-    )
+    return tune_stabilisers(_sweep(overrides, config_dir))
 
 
 def load_study(folder: str | PathLike[str]) -> list[dict[str, Any]]:
@@ -41,3 +38,9 @@ def load_study(folder: str | PathLike[str]) -> list[dict[str, Any]]:
 
     store = Store(Path(folder))
     return [result for entry in store.read_manifest().runs if (result := store.read_result(entry.key))]
+
+
+def _sweep(overrides: Sequence[str], config_dir: str | PathLike[str] | None) -> "Sweep":
+    from orchestrator.configuring.sweep import compose_sweep
+
+    return compose_sweep(overrides, multirun=True, config_dir=Path(config_dir) if config_dir else None)

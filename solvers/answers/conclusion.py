@@ -11,7 +11,7 @@ from solvers.answers.result import Status
 from solvers.errors import some
 from solvers.grid.limits import NO_P_LIMITS
 from solvers.grid.moves import held_by_move_limit
-from solvers.security.settings import Security
+from solvers.security.settings import Security, in_words
 from solvers.stability.criterion import SLOW, TOLERANCE, damping_ratios
 from solvers.stability.modes import Mode
 from solvers.stability.start import grew_at_own_state
@@ -91,8 +91,8 @@ def _checked(attempt: Attempt, outage_state: str) -> str:
         else "limits, and a sparse search of the spectrum whose count was checked"
     )
     if attempt.outages:
-        states = "the flow and the settled" if outage_state == "both" else f"the {outage_state}"
-        text += f", and {'the limits and ' * bool(attempt.flows)}the modes in {states} state after {outages}"
+        states = in_words(outage_state)
+        text += f", and {'the limits and ' * bool(attempt.flows)}the modes in {states} after {outages}"
     if estimated := sum(check.checked == "estimate" for check in attempt.outages):
         text += f", of which {estimated:,} were only estimated to be far inside the limit"
     if beyond := sum(bool(check.overloads) for check in attempt.outages if not attempt.flows):

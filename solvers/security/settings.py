@@ -14,6 +14,10 @@ from solvers.stability.criterion import require_ratio
 STATES: dict[str, tuple[type[Struck], ...]] = {"flow": (Flow,), "settled": (Settled,), "both": (Flow, Settled)}
 
 
+def in_words(state: str) -> str:
+    return " and ".join(f"the {kind.name}" for kind in STATES[state]) + " state"
+
+
 @dataclass(frozen=True)
 class Security:
     names: tuple[str, ...] = ()

@@ -21,6 +21,7 @@ from solvers.methods.trust_region.method import TrustRegion
 from solvers.problems.cost import Cost
 from solvers.running.job import Job
 from solvers.running.starts import run_job
+from solvers.security.settings import in_words
 from solvers.stability.criterion import SLOW
 from solvers.stability.modes import Mode
 from solvers.stability.pencil import Site
@@ -53,7 +54,8 @@ def judge(brief: Brief, placed: Placed, evaluator: Evaluator, report: Callable[[
     with threadpool_limits(1):
         before = survey(brief.case)
         after = before if case == brief.case else survey(case)
-        worst_before, worst = _worst(brief.case, before), _worst(case, after)
+        worst_before = _worst(brief.case, before)
+        worst = worst_before if after is before else _worst(case, after)
         gain_range = None
         if tuned and not any(map(misses, after.values())):
             low, high = (next(filter(holds_at, (factor**way for factor in FACTORS)), 1.0) for way in (-1, 1))
@@ -96,9 +98,8 @@ def _verified(brief: Brief, states: dict[str, CheckedState]) -> str:
     text = f"verified at each of {len(states):,} dispatches" if len(states) > 1 else "verified"
     if not (checks := next(iter(states.values())).outages):
         return f"{text} on the intact grid"
-    kinds = "the flow and the settled" if brief.security.state == "both" else f"the {brief.security.state}"
     estimated = sum(check.checked == "estimate" for check in checks)
-    text += f", intact and in {kinds} state after {len(checks):,} outage{'s' * (len(checks) > 1)}"
+    text += f", intact and in {in_words(brief.security.state)} after {len(checks):,} outage{'s' * (len(checks) > 1)}"
     return text + f", of which {estimated:,} were only estimated to be far inside the limit" * bool(estimated)
 
 
