@@ -143,8 +143,8 @@ def _beyond_tuning(states: dict[str, CheckedState]) -> Iterator[str]:
 def _fragility(gain_range: tuple[float, float] | None) -> Iterator[str]:
     if gain_range and gain_range != (1 / FACTORS[0], FACTORS[0]):
         yield (
-            "the criterion does not hold with the tuned gains both halved and doubled: it does from "
-            "{:.2g} to {:.3g} times them".format(*gain_range)
+            "the criterion does not hold with the tuned gains both halved and doubled: it does at "
+            "{:.2g} and at {:.3g} times them".format(*gain_range)
         )
 
 
