@@ -4,7 +4,7 @@ import csv
 import difflib
 import io
 import re
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from string import digits
@@ -70,9 +70,23 @@ def read_table(
         notes.append(f"{path.name}: column {some(unknown)} was not used")
     if len(set(named)) < len(named):
         raise InputError(f"{heading}: a column is named twice")
-    width = header.index(named[-1]) + 1
+    rows = list[Row]()
+    for place, cells in cells_below(path, lines, start, separator, header):
+        if not rows and _is_row_of_units(dict(zip(header, cells)), known):
+            for name, unit in zip(header, cells):
+                _without_unit(f"{name}({_plain_name(unit).strip('()[]')})" * _says_any(unit), known, units or {}, place)
+        elif not COMMENT.match(cells[0]):
+            rows.append(row_of(place, cells, header, known))
+    settle_decimal_mark(rows, separator)
+    return rows
+
+
+def cells_below(
+    path: Path, lines: list[str], start: int, separator: str, header: list[str]
+) -> Iterator[tuple[str, list[str]]]:
+    """Each row that is not blank, with its place. The header is at `start`."""
     reader = csv.reader(io.StringIO("\n".join(lines[start + 1 :])), delimiter=separator, skipinitialspace=True)
-    rows, line = list[Row](), start + 2
+    line, width = start + 2, _width(header)
     try:
         for cells in reader:
             cells = [cell.strip() for cell in cells]
@@ -80,24 +94,23 @@ def read_table(
             # A remark may run over several lines, but one that holds a whole row has swallowed it.
             if any(rest.count(separator) >= width - 1 for cell in cells for rest in cell.split("\n")[1:]):
                 raise InputError(f"{place}: a quote is opened and not closed")
-            if not rows and _is_row_of_units(dict(zip(header, cells)), known):
-                for name, unit in zip(header, cells):
-                    _without_unit(
-                        f"{name}({_plain_name(unit).strip('()[]')})" * _says_any(unit), known, units or {}, place
-                    )
-                continue
-            if not any(cells) or COMMENT.match(cells[0]):
-                continue
-            for k, (name, cell) in enumerate(zip(header[:width], cells)):
-                if not name and _ROW_NUMBER.fullmatch(cell):  # as a data frame writes it
-                    cells[k] = ""
-            if len(cells) < width or any(cell for k, cell in enumerate(cells) if k >= width or not header[k]):
-                raise InputError(f"{place}: has {len(cells)} cells, which do not fit the header's {len(named)}")
-            rows.append(Row(place, {name: cell for name, cell in zip(header, cells) if cell and name in known}, header))
+            if any(cells):
+                yield place, cells
     except csv.Error as error:
         raise InputError(f"{path}, line {line}: {error}") from error
-    _settle_decimal_mark(rows, separator)
-    return rows
+
+
+def row_of(place: str, cells: list[str], header: list[str], known: Collection[str]) -> Row:
+    width = _width(header)
+    # A data frame writes the rows' numbers under no name.
+    is_stray = (cell and (k >= width or not (header[k] or _ROW_NUMBER.fullmatch(cell))) for k, cell in enumerate(cells))
+    if len(cells) < width or any(is_stray):
+        raise InputError(f"{place}: has {len(cells)} cells, which do not fit the header's {sum(map(bool, header))}")
+    return Row(place, {name: cell for name, cell in zip(header, cells) if cell and name in known}, header)
+
+
+def _width(header: list[str]) -> int:
+    return next(k for k in range(len(header), 0, -1) if header[k - 1])
 
 
 def _find_header(path: Path, lines: list[str], key: str) -> tuple[int, str, list[str]]:
@@ -152,7 +165,7 @@ def _meant(name: str, absent: list[str]) -> str | None:
     return next(iter(extended + alike + begun), None)
 
 
-def _settle_decimal_mark(rows: list[Row], separator: str) -> None:
+def settle_decimal_mark(rows: list[Row], separator: str) -> None:
     """Turn decimal commas into points. Refuse a table in which 1,234 or 1.234 could be read two ways."""
     numbers = [(row, name, cell) for row in rows for name, cell in row.cells.items() if name not in _TEXT_COLUMNS]
     marked = {mark: [item for item in numbers if mark in item[2]] for mark in ".,"}
