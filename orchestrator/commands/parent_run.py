@@ -3,8 +3,10 @@
 from dataclasses import replace
 
 from orchestrator.presenting.console import number
+from orchestrator.presenting.series import MEASURES, MOST_SERIES, Series, row_of
 from orchestrator.presenting.statistics import Group, Spread
 from orchestrator.scribe import markdown
+from orchestrator.scribe.entries import Point, points_of
 from orchestrator.scribe.messages import metric_key
 
 MOST_GROUPS, MOST_GENERATORS = 30, 20
@@ -24,6 +26,24 @@ def metrics(groups: list[Group]) -> dict[str, float | None]:
         figures |= {f"{name}_mean": group.mean(name) for name in _HEADLINE}
         found |= {f"{prefix}/{metric_key(name)}": value for name, value in figures.items()}
     return found
+
+
+def by_hour(series: list[Series]) -> tuple[dict[str, float | None], str]:
+    """The totals of a sweep over hours, and the same in words."""
+    figures = {_key(each, name): value for each in series for name, value in each.figures.items()}
+    tables = (markdown.table([each.name or "all hours", ""], each.in_words().items()) for each in series[:MOST_GROUPS])
+    return figures, "\n\n".join([*tables, "All of it is in hours.csv and report.html."])
+
+
+def curves(series: list[Series]) -> list[Point]:
+    """With the hour as the step."""
+    rows = ((each, row) for each in series[:MOST_SERIES] for row in map(row_of, each.runs))
+    keys = {each.name: {name: f"by_hour/{_key(each, name)}" for name in MEASURES} for each in series}
+    return [p for each, row in rows for p in points_of({k: row[n] for n, k in keys[each.name].items()}, row["hour"])]
+
+
+def _key(series: Series, name: str) -> str:
+    return f"{metric_key(series.name)}/{name}" if series.name else name
 
 
 def summary_table(groups: list[Group]) -> str:

@@ -4,11 +4,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from orchestrator.commands.parent_run import metrics, summary_table
+from orchestrator.commands.parent_run import by_hour, curves, metrics, summary_table
 from orchestrator.commands.tables import show_study
 from orchestrator.configuring.sweep import Sweep
 from orchestrator.executors import choose_executor
 from orchestrator.presenting import console
+from orchestrator.presenting.series import KEY, Series, row_of, series_of
 from orchestrator.presenting.statistics import Group, Summary, groups_of
 from orchestrator.running.interrupts import raise_if_interrupted
 from orchestrator.running.runs import Run, plan
@@ -43,7 +44,7 @@ class Study:
 
     @property
     def outputs(self) -> list[Path]:
-        names = ["study.json", "summary.csv", "statistics.csv"]
+        names = ["study.json", "summary.csv", "statistics.csv", *["hours.csv"] * (KEY in self.runs[0].entry.varied)]
         names += ["folder.json"] * self.tracking_config.enabled + ["report.html"] * self.sweep.shared["report"]
         return [self.store.folder / name for name in names]
 
@@ -64,12 +65,13 @@ class Study:
         with Tracker(self.tracking_config, self.store, self.name, key, console.warn) as tracker:
             self.solve(tracker, params)
             summaries = [self.summaries.get(run.entry.key) or Summary.of(run.entry, None) for run in self.runs]
-            groups = groups_of(summaries)
-            files = [*self.write_summary(summaries, groups), *self.files]
+            groups, series = groups_of(summaries), series_of(summaries)
+            files = [*self.write_summary(summaries, groups, series), *self.files]
             solved = sum(summary.solved for summary in summaries)
             with self.stopwatch.step("tracking"):
                 status = f"{solved} of {len(summaries)} solved"
-                tracker.close(metrics(groups), files, solved == len(summaries), status, summary_table(groups))
+                figures, table = by_hour(series) if series else (metrics(groups), summary_table(groups))
+                tracker.close(figures, files, solved == len(summaries), status, table, curves(series))
         return Outcome(self.store.folder, summaries, self.stopwatch.seconds)
 
     def solve(self, tracker: Tracker, params: Record) -> None:
@@ -102,20 +104,24 @@ class Study:
             self.stopwatch.seconds["scheduling"] -= executor.waited
             self.stopwatch.seconds["waiting"] = executor.waited
 
-    def write_summary(self, summaries: list[Summary], groups: list[Group]) -> list[Path]:
+    def write_summary(self, summaries: list[Summary], groups: list[Group], series: list[Series]) -> list[Path]:
         folder = self.store.folder
         files = [folder / "summary.csv", folder / "statistics.csv"]
         with self.stopwatch.step("storing"):
             write_csv(files[0], [summary.row for summary in summaries])
             write_csv(files[1], [{"group": group.name, **group.figures} for group in groups])
-        show_study(summaries, groups, self.store.read_result(self.runs[0].entry.key) if len(summaries) == 1 else None)
+            if series:
+                files.insert(0, folder / "hours.csv")
+                write_csv(files[0], [row_of(run) | run.entry.varied for each in series for run in each.runs])
+        only = self.store.read_result(self.runs[0].entry.key) if len(summaries) == 1 else None
+        show_study(summaries, [] if series else groups, only, series)
         if self.sweep.shared["report"]:
             from orchestrator.report import write_report
 
             with self.stopwatch.step("reporting"):
                 files += write_report(folder)
         one = self.store.run_folder(summaries[0].entry.key) / "result.json"
-        shown = [one if len(summaries) == 1 else files[0], *files[2:3]]
+        shown = [one if len(summaries) == 1 else files[0], *(path for path in files if path.suffix == ".html")]
         console.say(f"{sum(s.solved for s in summaries)} of {len(summaries)} solved: {', '.join(map(str, shown))}")
         return files
 

@@ -78,7 +78,7 @@ def export_run(path: Path, target: Path, rewrite: bool = False) -> None:
     if target.exists():
         raise InputError(f"{target} exists already; remove it, or choose another name")
     point = point_from_dict(case, result["states"][0])
-    in_own_file = case.has_stored_state and target.suffix.lower() == ".raw" and not rewrite
+    in_own_file = case.has_stored_state and target.suffix.lower() == ".raw" and not (rewrite or case.is_reloaded)
     if source := in_own_file and read_source(folder):
         write_whole(target, with_dispatch(source, folder / SOURCE, case, point))
     else:

@@ -3,6 +3,7 @@
 from orchestrator.presenting import console, findings
 from orchestrator.presenting.answers import answers
 from orchestrator.presenting.console import number
+from orchestrator.presenting.series import MOST_SERIES, Series
 from orchestrator.presenting.statistics import Group, Summary
 from orchestrator.storing.store import Record
 from solvers.answers.alarms import BEYOND_LIMITS
@@ -11,7 +12,7 @@ from solvers.errors import some
 MOST_ROWS, MOST_OUTAGES = 30, 6
 
 
-def show_study(summaries: list[Summary], groups: list[Group], only: Record | None) -> None:
+def show_study(summaries: list[Summary], groups: list[Group], only: Record | None, series: list[Series]) -> None:
     """`only` is the result of a study of one run."""
     if beyond := [summary.beyond_limits for summary in summaries if summary.beyond_limits]:
         lead = "Damped" if summaries[0].is_damped else "Solved"
@@ -19,7 +20,10 @@ def show_study(summaries: list[Summary], groups: list[Group], only: Record | Non
         console.say(f"{lead}, but {beyond[0]}." if only else several)
     if len(summaries) <= MOST_ROWS:
         _show_runs(summaries)
-    if len(groups) < len(summaries) or len(summaries) > MOST_ROWS:
+    for each in series[:MOST_SERIES]:
+        console.say(f"\n{each.name}".rstrip())
+        console.answers(each.in_words())
+    if groups and (len(groups) < len(summaries) or len(summaries) > MOST_ROWS):
         rows = [
             [
                 group.name,
@@ -38,10 +42,11 @@ def show_study(summaries: list[Summary], groups: list[Group], only: Record | Non
             _show_outages(outages)
         console.answers(answers(only))
     unsolved = [summary for summary in summaries if not summary.solved]
-    for summary in unsolved[: console.MOST_CAVEATS]:
+    most = 1 if series else console.MOST_CAVEATS
+    for summary in unsolved[:most]:
         console.say(f"{summary.name}: {summary.fields['status']}: {summary.fields['message']}")
-    if len(unsolved) > console.MOST_CAVEATS:
-        console.say(f"and {len(unsolved) - console.MOST_CAVEATS} more not solved, in summary.csv")
+    if len(unsolved) > most:
+        console.say(f"and {len(unsolved) - most:,} more not solved, in summary.csv")
     notes, warnings = ([text for s in summaries for text in getattr(s, kind)] for kind in ("notes", "warnings"))
     console.caveats(notes, warnings, "result.json")
 

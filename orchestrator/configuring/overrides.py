@@ -18,7 +18,7 @@ from hydra.errors import HydraException
 from solvers.errors import InputError
 
 MAX_RUNS = 100_000
-INPUT_FILES = ("case.network", "case.dynamics", "case.costs", "start")
+INPUT_FILES = ("case.network", "case.dynamics", "case.costs", "case.profile", "start")
 _FILE_KEYS = (*INPUT_FILES, "stability.outages", "problem.contingencies")
 _TEXTS = ("out", "name", "hydra.run.dir", "hydra.sweep.dir", "tracking.uri", "tracking.experiment")
 _UNIT_WITH_LETTERS = re.compile(r"^(\+*case\.parameters\.\w+\.)(?=\d+_\d*[A-Za-z])")

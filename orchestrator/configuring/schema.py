@@ -1,6 +1,6 @@
 """Every config key with its type and default, and the objects that a resolved config stands for."""
 
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from typing import Any, TypeVar
 
 from hydra.core.config_store import ConfigStore
@@ -45,6 +45,14 @@ class CaseConfig:
     emergency_voltage: Any = None
     move_limit: float | None = None
     parameters: Any = field(default_factory=dict)
+    load_scale: float = 1.0
+    profile: str | None = None
+    hour: Any = None
+
+    def at_own_load(self) -> "CaseConfig":
+        """The grid that a loading is applied to. Q limits are enforced only at the load that is studied."""
+        is_own = self.load_scale == 1 and self.profile is None
+        return replace(self, load_scale=1.0, profile=None, hour=None, enforce_q_limits=self.enforce_q_limits and is_own)
 
     def load(self) -> Case:
         if self.name in bundled_cases() and self.network:

@@ -166,6 +166,7 @@ def _expand(overrides: list[Override], search: list[str], first: DictConfig | No
         k for k in swept if not (loader.get_group_options(overrides[k].key_or_group) or _sets_a_section(overrides[k]))
     ]
     composed: dict[tuple[str | None, ...], DictConfig] = {}
+    last: Resolved = {}
     for combination in itertools.product(*axes):
         chosen = [override for override, _ in combination]
         groups = tuple(override.input_line for k, override in enumerate(chosen) if k not in plain)
@@ -180,6 +181,8 @@ def _expand(overrides: list[Override], search: list[str], first: DictConfig | No
         drifted = _resolved(composed[groups], values | drift) if drift else None
         resolved = _resolved(composed[groups], values)
         build(Config, resolved, "")
+        # Runs share the sections in which they agree, since there may be thousands.
+        last = resolved = {key: last[key] if repr(last.get(key, ...)) == repr(v) else v for key, v in resolved.items()}
         yield Variant(resolved, {key: value for k in swept for key, value in _varied(chosen[k]).items()}, drifted)
 
 

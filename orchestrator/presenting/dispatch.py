@@ -1,10 +1,7 @@
 """What to set each unit to, and what it was before: at the plain optimum or, if there is none, in the case itself."""
 
-from orchestrator.presenting.findings import Record
+from orchestrator.presenting.findings import STILL, STILL_PU, Record
 from solvers.grid.names import Names
-
-STILL, STILL_PU = 0.005, 5e-5
-"""In MW or Mvar, and in voltage: a smaller move rounds to none."""
 
 
 def before_of(result: Record) -> str:

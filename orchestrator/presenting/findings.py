@@ -10,6 +10,10 @@ HEADLINE = (
     *("limiting_outage", "binding_outages", "insecure_outages", "eigensolver"),
 )
 LEAST_SWING = 0.02
+ROUNDING = 1e-8
+"""The share of an objective within which two solves agree."""
+STILL, STILL_PU = 0.005, 5e-5
+"""In MW or Mvar, and in voltage: a smaller move rounds to none."""
 _MAXIMISED = ("welfare", "expected_security", "max_damping")
 _LIMITS = ("abscissa", "damping", "outage_damping")
 
@@ -29,7 +33,7 @@ def stability_cost(result: Record) -> float | None:
     """By how much a solved run's objective is worse than the plain optimum's, outages included."""
     if result["status"] != "solved" or (plain := (result["plain"] or {}).get("objective")) is None:
         return None
-    return worse_by(result, plain)
+    return cost if abs(cost := worse_by(result, plain)) > ROUNDING * max(abs(plain), 1) else 0.0
 
 
 def worse_by(result: Record, objective: float) -> float:
@@ -38,9 +42,12 @@ def worse_by(result: Record, objective: float) -> float:
 
 
 def is_free(result: Record) -> bool:
-    """Whether the criterion left the plain optimum as it was."""
-    cost = stability_cost(result)
-    return cost is not None and abs(cost) <= 1e-9 * max(abs(result["objective"]), 1)
+    """Whether the criterion left the plain optimum as it was. Set-points may move at no cost."""
+    if stability_cost(result) != 0:
+        return False
+    now, plain = result["states"][0], result["plain"]["states"][0]
+    least = {"pg_mw": STILL, "vm_pu": STILL_PU}
+    return all(abs(a - b) < still for name, still in least.items() for a, b in zip(now[name], plain[name]))
 
 
 def outage_rows(result: Record) -> list[Record]:

@@ -1,11 +1,14 @@
 """A study's summary by run, and its variation over seeds."""
 
 import statistics
+import sys
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 from orchestrator.presenting import findings
+from orchestrator.presenting.hour import Hour
 from orchestrator.storing.store import Entry, Record
 
 ZERO = 1e-3
@@ -13,7 +16,11 @@ ZERO = 1e-3
 _FIELDS = ("status", "objective", "unit", "abscissa", "min_damping", "iterations", "seconds", "message")
 
 
-@dataclass(frozen=True)
+_shared = lru_cache(maxsize=64)(list[str])
+"""Thousands of runs may repeat the same words."""
+
+
+@dataclass(frozen=True, slots=True)
 class Summary:
     """What is kept in memory of each run."""
 
@@ -27,6 +34,7 @@ class Summary:
     is_free: bool = False
     beyond_limits: str = ""
     is_damped: bool = False
+    hour: Hour | None = None
 
     @staticmethod
     def of(entry: Entry, result: Record | None) -> "Summary":
@@ -34,10 +42,14 @@ class Summary:
             fields = dict.fromkeys(_FIELDS) | {"status": "not_run", "message": "the study stopped first"}
             return Summary(entry, entry.label or entry.key, fields, {}, [], [])
         outputs = dict(zip(result["generators"], result["states"][0]["pg_mw"])) if result["states"] else {}
+        if result.get("abridged"):
+            outputs = {}
+        notes, warnings = (_shared(tuple(result[kind])) for kind in ("notes", "warnings"))
         config = result["config"]
         what = {"case": result["case"], "problem": config["problem"]["name"], "method": config["method"]["name"]}
         fields = {**what, "seed": config["seed"], **{name: result[name] for name in _FIELDS}}
-        fields["notes"] = "; ".join(result["notes"])
+        fields |= {"notes": "; ".join(notes)}
+        fields = {name: sys.intern(value) if isinstance(value, str) else value for name, value in fields.items()}
         name = entry.label or findings.run_name(config)
         binding = tuple(each["name"] for each in result.get("outages") or [] if each["binding"])
         fields |= findings.headline(result)
@@ -47,11 +59,12 @@ class Summary:
             name,
             fields,
             outputs,
-            result["notes"],
-            result["warnings"],
+            notes,
+            warnings,
             binding,
             *verdicts,
             findings.has_criterion(config),
+            Hour.of(result),
         )
 
     @property

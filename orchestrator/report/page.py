@@ -43,6 +43,7 @@ def write_report(folder: Path) -> list[Path]:
         title=study.name if study else others[0]["case"],
         versions=study.versions if study else others[0].get("provenance", {}).get("versions", {}),
         summaries=summaries,
+        is_hourly=bool(study and study.series),
         first=first,
         caveats=list(dict.fromkeys(caveats)),
         last=study.for_researchers() if study else [],

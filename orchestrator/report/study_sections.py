@@ -6,9 +6,11 @@ from pathlib import Path
 from orchestrator.presenting import console
 from orchestrator.presenting.answers import amount
 from orchestrator.presenting.console import number
+from orchestrator.presenting.series import MOST_SERIES, cost_of, series_of
 from orchestrator.presenting.stabilisers import locus_point, swept_parameter
 from orchestrator.presenting.statistics import Summary, groups_of
 from orchestrator.report import study_figures
+from orchestrator.report.hours_section import hours_section, totals_section
 from orchestrator.report.locus import locus_section
 from orchestrator.report.run_section import run_section
 from orchestrator.report.sections import Section, Table, first_of
@@ -45,7 +47,8 @@ class Study:
             result = self.store.read_result(entry.key)
             self.summaries.append(summary := Summary.of(entry, result))
             if result:
-                self.spreadsheets.add(summary.name, result)
+                if not result.get("abridged"):
+                    self.spreadsheets.add(summary.name, result)
                 if self.swept and result["states"]:
                     self.locus.append(locus_point(entry.varied[self.swept], result | result["states"][0]))
                     self.stability = result["config"]["stability"]
@@ -54,15 +57,26 @@ class Study:
                     self.seconds[group].append(result["seconds_by_step"])
                     if len(self.histories[group]) < MOST_CURVES:
                         self.histories[group].append(result["history"])
-        self.groups = groups_of(self.summaries)
+        self.groups, self.series = groups_of(self.summaries), series_of(self.summaries)
 
     def for_planners(self, frontier: Section | None) -> list[Section]:
+        if self.series:
+            return self._by_hour()
         sections = [frontier] if frontier else [self._costs()] if len(self.groups) > 1 else []
         sections += [locus_section(self.folder, self.swept, self.locus, self.stability)] if self.locus else []
-        for summary in self._examples():
-            if result := self.store.read_result(summary.entry.key):
-                sections.append(run_section(self.folder, summary.full_name, *self._with_case(result)))
-        return sections
+        return sections + self._detailed(self._examples())
+
+    def _by_hour(self) -> list[Section]:
+        sections = [totals_section(self.folder, self.series)] * (len(self.series) > 1)
+        for place, series in enumerate(self.series[:MOST_SERIES]):
+            stability = (self.store.read_result(series.runs[0].entry.key) or {})["config"]["stability"]
+            sections.append(hours_section(self.folder, series, place, stability))
+        binding = [run for series in self.series for run in series.having("binds")]
+        return sections + self._detailed(sorted(binding, key=cost_of)[-1:], "Dearest: ")
+
+    def _detailed(self, summaries: list[Summary], lead: str = "") -> list[Section]:
+        results = ((summary.full_name, self.store.read_result(summary.entry.key)) for summary in summaries)
+        return [run_section(self.folder, lead + name, *self._with_case(result)) for name, result in results if result]
 
     def _with_case(self, result: Record) -> tuple[Record, Case | None]:
         """A result of an earlier format gets its names from there."""
@@ -74,7 +88,7 @@ class Study:
         return labels(case) | result, case
 
     def for_researchers(self) -> list[Section]:
-        return [self._variation(), self._convergence(), self._every_run()]
+        return [] if self.series else [self._variation(), self._convergence(), self._every_run()]
 
     def _costs(self) -> Section:
         columns = ["runs", ">solved", ">objective", "unit", ">cost of stability", ">of which for outages"]

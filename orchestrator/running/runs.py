@@ -5,6 +5,7 @@ import os
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -15,13 +16,16 @@ from orchestrator.configuring.sweep import Sweep
 from orchestrator.executors.tasks import Failure, Task
 from orchestrator.running.starts import start_at
 from orchestrator.storing import provenance
+from orchestrator.storing.abridged import abridged
 from orchestrator.storing.corrections import after_outages, corrections, is_overturned
 from orchestrator.storing.store import FORMAT, Entry, Record, Store, packed
 from solvers.answers.remedies import BEST_SITE
 from solvers.answers.result import labels
 from solvers.evaluator import Evaluator
+from solvers.files.profiles.read import loading_of, read_profile
 from solvers.files.text import read_bytes
 from solvers.grid.case import Case
+from solvers.grid.loading import Loading
 from solvers.running.starts import run_job
 
 SHARED_FROM_BUSES = 5000
@@ -45,7 +49,7 @@ _NO_ANSWER: Record = {
 }
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class Run:
     entry: Entry
     config: Resolved
@@ -55,7 +59,10 @@ class Run:
     """As much of the run that it starts from as it needs, since that may move or lie on another machine."""
     source: bytes | None = None
     """The RAW file that its case came from, packed."""
-    tune_command: str = ""
+    typed: Resolved | None = None
+    """Its config with files of outages still by name, for advice on what to type."""
+    loading: Loading | None = None
+    """What a worker applies to `case`, so that all hours share one."""
 
     @property
     def task(self) -> Task:
@@ -71,7 +78,7 @@ class Run:
             * buses
             * (1 + FAR_START * (job.starts - 1))
         )
-        return Task(solve_config, self.case, (self.config, self.start), seconds, divisible)
+        return Task(solve_config, self.case, (self.config, self.start, self.loading), seconds, divisible)
 
     def record(self, answer: Record | Failure) -> Record:
         """The content of result.json."""
@@ -79,8 +86,14 @@ class Run:
         if isinstance(answer, Failure):
             failure = {"status": "failed", "message": answer.message, "traceback": answer.traceback}
             answer = {**failure, **_NO_ANSWER, **labels(self.case)}
-        if self.tune_command and BEST_SITE in answer["message"]:
-            answer = answer | {"message": f"{answer['message']}. Try: {self.tune_command}"}
+        if self.typed and BEST_SITE in answer["message"]:
+            advice = f"{command_line('tune', self.typed, 'case', 'stability')} tune.add={ADVISED_STABILISERS}"
+            answer = answer | {"message": f"{answer['message']}. Try: {advice}"}
+        if self.loading:
+            load_mw = float(self.loading.loads(self.case)[0].sum() * self.case.base_mva)
+            answer = answer | {"loading": self.loading.to_dict() | {"load_mw": load_mw}}
+        if "case.hour" in self.entry.varied:
+            answer = abridged(answer)
         origin = {
             "seed": self.config["seed"],
             "data": self.data_hashes,
@@ -93,31 +106,40 @@ class Run:
 
 
 def plan(sweep: Sweep) -> list[Run]:
-    """Read every case and check every config, so that bad input stops the study before it starts."""
-    cases: dict[str, tuple[Case, dict[str, str], bytes | None]] = {}
+    """Read every file once and check every config, so that bad input stops the study before it starts."""
+    grids, starts, profiles = cache(_grid), cache(start_at), cache(read_profile)
+    hashes: dict[tuple[str, str | None], dict[str, str]] = {}
     named: dict[str, Resolved] = {}
     checked: dict[str, list[str]] = {}
     runs: dict[str, Run] = {}
     for variant in sweep.variants:
-        config = variant.config
-        if (source := json.dumps(config["case"])) not in cases:
-            case = build(CaseConfig, config["case"], "case.").load()
-            network = Path(os.path.expanduser(config["case"]["network"] or ""))
-            raw = read_bytes(network) if case.has_stored_state and network.is_file() else None
-            cases[source] = case, provenance.data_hashes(config, case), raw and packed(raw)
-        case, hashes, raw = cases[source]
-        advice = command_line("tune", config, "case", "stability") + f" tune.add={ADVISED_STABILISERS}"
-        if (listed := json.dumps([source, config["stability"]["outages"], config["problem"]])) not in named:
+        config, asked = variant.config, build(CaseConfig, variant.config["case"], "case.")
+        case, raw = grids(source := json.dumps(vars(asked.at_own_load())))
+        profile = profiles(asked.profile, case) if asked.profile else None
+        loading = loading_of(case, asked.load_scale, profile, asked.hour, asked.enforce_q_limits)
+        if (files := (source, asked.profile)) not in hashes:
+            hashes[files] = provenance.data_hashes(config, case)
+        typed = {name: config[name] for name in ("case", "stability")}
+        if (listed := json.dumps([source, config["stability"], config["problem"]])) not in named:
             name_outages(named.setdefault(listed, config), case)
-        config["stability"] = config["stability"] | {"outages": named[listed]["stability"]["outages"]}
-        config["problem"] = named[listed]["problem"]
-        start = start_at(config["start"]) if config["start"] else None
+        config |= {name: named[listed][name] for name in ("stability", "problem")}
+        start = starts(config["start"]) if config["start"] else None
         if (alike := source + provenance.run_key({**config, "seed": config["seed"] < 0}, case, start)) not in checked:
             (job := job_of(config, case, start)).check()
             checked[alike] = corrections(case, job.problem) + after_outages(job)
-        key = _key(config, case, start, checked[alike], Store(sweep.folder))
-        runs.setdefault(key, Run(Entry(key, variant.varied), config, case, hashes, start, raw, advice))
+        changes = checked[alike] + ([json.dumps(loading.to_dict())] if loading else [])
+        entry = Entry(_key(config, case, start, changes, Store(sweep.folder)), variant.varied)
+        runs.setdefault(
+            entry.key, Run(entry, config, case, hashes[files], start, None if loading else raw, typed, loading)
+        )
     return list(runs.values())
+
+
+def _grid(source: str) -> tuple[Case, bytes | None]:
+    """From its config as JSON. With its RAW file, packed, if it has one."""
+    config = CaseConfig(**json.loads(source))
+    case, network = config.load(), Path(os.path.expanduser(config.network or ""))
+    return case, packed(read_bytes(network)) if case.has_stored_state and network.is_file() else None
 
 
 def _key(config: Resolved, case: Case, start: Record | None, changes: list[str], store: Store) -> str:
@@ -131,6 +153,13 @@ def _key(config: Resolved, case: Case, start: Record | None, changes: list[str],
 
 
 def solve_config(
-    case: Case, item: tuple[Resolved, Record | None], evaluator: Evaluator, progress: Callable[[Any], None] | None
+    case: Case,
+    item: tuple[Resolved, Record | None, Loading | None],
+    evaluator: Evaluator,
+    progress: Callable[[Any], None] | None,
 ) -> Record:
-    return run_job(job_of(item[0], case, item[1]), evaluator, progress, progress).to_dict()
+    config, start, loading = item
+    job = job_of(config, loading.applied_to(case) if loading else case, start)
+    if loading:
+        job.check()
+    return run_job(job, evaluator, progress, progress).to_dict()

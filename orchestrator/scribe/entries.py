@@ -18,6 +18,7 @@ PARENT, NAME, DESCRIPTION = "mlflow.parentRunId", "mlflow.runName", "mlflow.note
 SUMMARY = "summary.md"
 LONGEST_NAME, LONGEST_TAG, LONGEST_PARAM = 250, 8000, 6000
 MOST_OUTAGES = 15
+_OF_AN_HOUR = ("case.hour", "case.load_scale", "stability.damping", "stability.abscissa", "problem.name", "seed")
 Point = tuple[str, float, int]
 """A metric's key, value and step."""
 
@@ -55,15 +56,20 @@ def child_of(result: Record, name: str, folder: Path, tags: dict[str, str]) -> N
         for key, each in result["config"].items()
         if key not in ("out", "executor", "tracking", "report", "tune")
     }
+    params, files = params_of(flatten(config)), None if result.get("abridged") else folder
+    if not files:  # one of thousands, whose other keys and figures are in the study's folder
+        params = {key: params[key] for key in _OF_AN_HOUR if key in params}
+        points = [point for point in points if "/" not in point[0]]
+        tags[DESCRIPTION] = markdown.literal(result["message"][:LONGEST_NAME])
     return NewRun(
         name[:LONGEST_NAME],
         "FINISHED" if result["status"] == "solved" else "FAILED",
         int(1000 * result["provenance"]["started"]),
         int(1000 * result["provenance"]["finished"]),
         {key: text[:LONGEST_TAG] for key, text in tags.items()},
-        params_of(flatten(config)),
+        params,
         points,
-        folder,
+        files,
     )
 
 

@@ -31,6 +31,8 @@ class Closing:
     status: str
     summary: str
     """Markdown."""
+    curves: list[tuple[str, float, int]]
+    """Each point's key, value and step."""
 
 
 Message = Opening | Finished | Closing

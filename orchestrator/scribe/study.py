@@ -49,7 +49,10 @@ class Study:
         self.store.add(new)
 
     def close(self, closing: Closing) -> None:
-        before = self.mlflow.get_run(self.parent).data.metrics
+        parent = self.mlflow.get_run(self.parent)
+        before = parent.data.metrics
+        # MLflow passes over a point that it has already, if its time is the same too.
+        self.store.record(self.parent, closing.curves, parent.info.start_time, {})
         changed = {key: value for key, value in closing.metrics.items() if before.get(key) != value}
         self.store.record(self.parent, entries.points_of(changed), _now_ms(), {})
         if closing.status:

@@ -87,6 +87,19 @@ def write_whole(path: Path, data: bytes) -> None:
         raise StudyError(f"cannot write {path}: {error.strerror}") from error
 
 
+def link_whole(path: Path, source: Path) -> None:
+    """A second name for a file, or a copy of it where the disk has no such thing."""
+    partial = path.with_name(f".{path.name}.partial")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        if not (path.exists() and path.samefile(source)):
+            partial.unlink(missing_ok=True)
+            partial.hardlink_to(source)
+            partial.replace(path)
+    except OSError:
+        write_whole(path, source.read_bytes())
+
+
 def _line(path: Path, data: bytes) -> bytes:
     return f"{hashlib.sha256(data).hexdigest()} ".encode() + os.fsencode(path.name)
 

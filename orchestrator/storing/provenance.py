@@ -19,8 +19,11 @@ from solvers.grid.records import to_json
 
 NUMERICAL_PACKAGES = ("sssopf", "numpy", "scipy", "casadi", "cvxpy", "piqp")
 """Those that decide a result, and so must be the same on every worker."""
-_SHOWN_IN_CASE = ("speed_in_torque", "limits", "reactive_sharing", "emergency_voltage", "move_limit", "parameters")
-"""Keys whose effect, if they have any, reaches a run's key through the case or its corrections."""
+_SHOWN_IN_CASE = (
+    *("speed_in_torque", "limits", "reactive_sharing", "emergency_voltage", "move_limit", "parameters"),
+    *("load_scale", "profile", "hour"),
+)
+"""Keys whose effect, if they have any, reaches a run's key through the case, its loading or its corrections."""
 
 
 def run_key(config: Resolved, case: Case, start: Resolved | None = None) -> str:
@@ -73,7 +76,6 @@ def versions() -> dict[str, str]:
 
 def data_hashes(config: Resolved, case: Case) -> dict[str, str]:
     """SHA-256 of the case as read, and of each file that it was read from."""
-    paths = [
-        Path(os.path.expanduser(name)) for key in ("network", "dynamics", "costs") if (name := config["case"][key])
-    ]
+    names = (config["case"].get(key) for key in ("network", "dynamics", "costs", "profile"))
+    paths = [Path(os.path.expanduser(name)) for name in names if name]
     return {"case": case.digest} | {str(p): hashlib.sha256(p.read_bytes()).hexdigest() for p in paths if p.is_file()}

@@ -2,6 +2,7 @@
 
 import csv
 import gzip
+import hashlib
 import io
 import json
 import math
@@ -16,14 +17,15 @@ from typing import Any
 
 from filelock import FileLock, Timeout
 
-from orchestrator.storing.own_files import write_bytes, write_whole
+from orchestrator.storing.own_files import link_whole, write_bytes, write_whole
 from solvers.errors import InputError
 from solvers.files import snapshot
 from solvers.grid.case import Case
+from solvers.grid.loading import Loading
 from solvers.grid.records import to_json
 
 FORMAT = 3
-SOURCE = "network.raw.gz"
+CASE, SOURCE = "case.json.gz", "network.raw.gz"
 Record = dict[str, Any]
 _RESULT_FIELDS = {"status", "message", "config", "objective", "iterations", "seconds", "states", "provenance"}
 
@@ -97,15 +99,22 @@ class Store:
 
     def write_source(self, key: str, source: bytes | None) -> None:
         """A run that resumes gets today's file too, which may differ in what no answer depends on."""
-        path = self.run_folder(key) / SOURCE
-        if source and not (path.is_file() and path.read_bytes() == source):
-            write_whole(path, source)
+        if source:
+            link_whole(self.run_folder(key) / SOURCE, self._kept_once(source, SOURCE))
 
     def write_result(self, key: str, result: Record, case: Case, source: bytes | None = None) -> None:
         """The result comes last, so that a run that has one is whole."""
         self.write_source(key, source)
-        write_whole(self.run_folder(key) / "case.json.gz", _packed(case))
-        write_whole(self.run_folder(key) / "result.json", _as_json(result))
+        kept = self._kept_once(_packed(case), CASE)
+        if not result.get("abridged"):
+            link_whole(self.run_folder(key) / CASE, kept)  # so that its folder is whole if it is copied alone
+        write_whole(self.run_folder(key) / "result.json", _as_json(result | {"case_file": kept.name}))
+
+    def _kept_once(self, data: bytes, name: str) -> Path:
+        path = self.folder / "cases" / f"{hashlib.sha256(data).hexdigest()[:16]}.{name}"
+        if not (path.is_file() and path.read_bytes() == data):
+            write_whole(path, data)
+        return path
 
     def read_result(self, key: str) -> Record | None:
         return read_result(self.run_folder(key))
@@ -127,10 +136,14 @@ def read_run(path: Path) -> tuple[Path, Record, Case]:
         folder = Store(folder).run_folder(runs[0].key)
     if (result := read_result(folder)) is None:
         raise InputError(f"{folder} is not a run's folder: it has no readable result.json")
+    path = folder / CASE
+    if result.get("abridged"):
+        path = folder.resolve().parent.parent / "cases" / Path(result["case_file"]).name
     try:
-        return (folder, result, snapshot.from_json(gzip.decompress((folder / "case.json.gz").read_bytes()).decode()))
-    except (OSError, EOFError, KeyError, json.JSONDecodeError) as error:
-        raise InputError(f"{folder / 'case.json.gz'} is missing or damaged") from error
+        case = snapshot.from_json(gzip.decompress(path.read_bytes()).decode())
+    except (OSError, EOFError, KeyError, zlib.error, json.JSONDecodeError) as error:
+        raise InputError(f"{path} is missing or damaged") from error
+    return folder, result, Loading.from_dict(result["loading"]).applied_to(case) if result.get("loading") else case
 
 
 def read_source(run_folder: Path) -> bytes | None:

@@ -80,9 +80,10 @@ class Tracker:
         succeeded: bool,
         status: str = "",
         summary: str = "",
+        curves: Iterable[tuple[str, float, int]] = (),
     ) -> None:
         """Waits until everything is logged, or the scribe gives up."""
-        self._send(Closing(metrics, [str(path.resolve()) for path in files], succeeded, status, summary))
+        self._send(Closing(metrics, [str(path.resolve()) for path in files], succeeded, status, summary, [*curves]))
         if self._scribe:
             self._listener.join()
 

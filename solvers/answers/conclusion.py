@@ -47,7 +47,7 @@ def findings(attempt: Attempt, has_plain: bool, own: list[str], eigensolver: str
     if not attempt.is_sound and NO_P_LIMITS in problem.case.warnings:
         return [NO_P_LIMITS]
     if faults and attempt.solution.outcome != "converged" and not has_plain:
-        return diagnosis.no_dispatch(faults, own)
+        return diagnosis.no_dispatch(problem.case, faults, own)
     found = [*([some(faults, 3)] if faults else []), *(diagnosis.flaws(states) if problem.criterion else [])]
     failing = [state for state in states if state.stability.failing and not state.stability.impasse]
     if limiting := diagnosis.limiting_mode(failing, []):

@@ -12,13 +12,16 @@ from solvers.errors import each_kind_first, some
 from solvers.grid.case import Case
 from solvers.grid.devices import Device
 from solvers.grid.limits import worst_first
+from solvers.grid.loading import own_loads
 from solvers.grid.network import Network
+from solvers.grid.pickup import megawatts
 from solvers.grid.power_flow import power_flow
 from solvers.security.checks import OutageCheck
 from solvers.stability.criterion import SLOW, Criterion
 from solvers.stability.modes import Mode
 
 OSCILLATIONS = (2 * math.pi * 0.1, 2 * math.pi * 3)
+BELOW_LEAST, ABOVE_MOST = "below their least output", "above their most output"
 
 
 @dataclass(frozen=True)
@@ -64,10 +67,21 @@ def own_limits(case: Case) -> list[str]:
     return [f"Already in the case's own power flow, {some([each.text for each in found])}: {advice}"] if found else []
 
 
-def no_dispatch(faults: list[str], own: list[str]) -> list[str]:
+def no_dispatch(case: Case, faults: list[str], own: list[str]) -> list[str]:
     """For a problem that has no answer even without the criterion, so that relaxing it would not help."""
     findings = ["no dispatch was found within the power flow's own limits, stability apart"]
-    return [*findings, *own, f"Where the search stopped, {some(faults, 3)}"]
+    return [*findings, *(_commitment(case) or [*own, f"Where the search stopped, {some(faults, 3)}"])]
+
+
+def _commitment(case: Case) -> list[str]:
+    """If the units that run cannot meet the load, whatever the network does."""
+    least, most = np.sum([(g.p_min, g.p_max) for g in case.generators if g.in_service], axis=0)
+    load = own_loads(case)[0].sum()
+    if least <= load <= most or any(bus.benefit for bus in case.buses):
+        return []
+    side, limit, fix = (BELOW_LEAST, least, "Take some out of") if load < least else (ABOVE_MOST, most, "Put more in")
+    short = f"the load of {megawatts(case, load)} is {side}, {megawatts(case, limit)}"
+    return [f"Units are not committed by hour or by load, and {short}. {fix} service in the network file"]
 
 
 def flaws(states: list[CheckedState]) -> Iterator[str]:

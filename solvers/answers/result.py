@@ -94,6 +94,7 @@ class Result:
         for state, (active, reactive) in zip(states, self.prices or []):
             state |= {"price_p": active.tolist(), "price_q": reactive.tolist()}
         plain = [state_to_dict(self.case, state, PLAIN_MODES_KEPT) for state in self.plain_states]
+        figures = dict(zip(("abscissa", "min_damping"), worst_figures(self.plain_states, [])))
         return {
             "status": self.status,
             "message": self.message,
@@ -126,7 +127,7 @@ class Result:
             **labels(self.case),
             "states": states,
             "own": _own_dispatch(self.case),
-            "plain": {"objective": self.plain_objective, "states": plain} if plain else None,
+            "plain": {"objective": self.plain_objective, **figures, "states": plain} if plain else None,
             "screening": self.screening.to_dict(self.case) if self.screening else None,
             "history": [asdict(iteration) for iteration in self.history],
         }

@@ -16,6 +16,7 @@ from solvers.files.folder import read_folder
 from solvers.files.network import read_network
 from solvers.files.omissions import Findings, Omissions
 from solvers.files.parameters import Parameters, with_parameters
+from solvers.files.profiles.read import loading_of, read_profile
 from solvers.grid.case import Case, LoadModel
 from solvers.grid.checks import check_case
 from solvers.grid.limits import NO_P_LIMITS, no_worse, with_emergency_band, with_room_in_assumed_band
@@ -53,6 +54,9 @@ def load_case(
     emergency_voltage: Sequence[float] | None = None,
     move_limit: float | None = None,
     parameters: Parameters | None = None,
+    load_scale: float = 1.0,
+    profile: str | PathLike[str] | None = None,
+    hour: int | str | None = None,
 ) -> Case:
     """Read a grid.
 
@@ -70,6 +74,9 @@ def load_case(
         emergency_voltage: the lowest and highest voltage after an outage, in place of the file's.
         move_limit: the share of its P max within which each unit stays of its own output.
         parameters: values in place of the devices' own, by model, unit and name: {"EXST1": {"all": {"KA": 50}}}.
+        load_scale: a factor on all load, at its power factor.
+        profile: a CSV table or a MATPOWER change table of loads, and of plants' available power, by hour.
+        hour: the profile's row, from 1, or its label.
     """
     if limits not in ("strict", "no_worse"):
         raise InputError(f"case.limits is {limits}, and must be strict or no_worse")
@@ -98,8 +105,12 @@ def load_case(
     if all(g.p_max == 0 for g in case.generators if g.in_service and not g.stands_for):
         case = replace(case, warnings=(NO_P_LIMITS, *case.warnings))
     case = case if emergency_voltage is None else with_emergency_band(case, emergency_voltage)
-    case = _at_own_state(with_reactive_limits(case) if enforce_q_limits else case, limits)
-    return case if move_limit is None else with_move_limit(case, move_limit)
+    is_own_load = load_scale == 1 and profile is None
+    case = _at_own_state(with_reactive_limits(case) if enforce_q_limits and is_own_load else case, limits)
+    case = case if move_limit is None else with_move_limit(case, move_limit)
+    hours = None if profile is None else read_profile(profile, case)
+    loading = loading_of(case, load_scale, hours, hour, enforce_q_limits)
+    return loading.applied_to(case) if loading else case
 
 
 def _at_own_state(case: Case, limits: str) -> Case:

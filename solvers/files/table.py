@@ -165,6 +165,19 @@ def _meant(name: str, absent: list[str]) -> str | None:
     return next(iter(extended + alike + begun), None)
 
 
+def without_grouping(rows: list[Row]) -> list[Row]:
+    """Drop thousands separators, if a figure such as 1,234.5 shows which mark they are."""
+    cells = [(row, name, cell) for row in rows for name, cell in row.cells.items()]
+    for group, decimal in ",.", ".,", " .", " ,":
+        grouped = re.compile(rf"[+-]?[1-9]\d{{0,2}}(?:[{group}]\d{{3}})+([{decimal}]\d+)?")
+        found = [
+            (row, name, match) for row, name, cell in cells if group in cell and (match := grouped.fullmatch(cell))
+        ]
+        for row, name, match in found * any(match[1] or group == " " for *_, match in found):
+            row.cells[name] = match[0].replace(group, "")
+    return rows
+
+
 def settle_decimal_mark(rows: list[Row], separator: str) -> None:
     """Turn decimal commas into points. Refuse a table in which 1,234 or 1.234 could be read two ways."""
     numbers = [(row, name, cell) for row in rows for name, cell in row.cells.items() if name not in _TEXT_COLUMNS]

@@ -259,6 +259,8 @@ class Case:
     """Whether the user has agreed to go on without what sssopf does not model."""
     inventory: Inventory = added_field(Inventory(), keyed=False)
     relays: tuple[Relay, ...] = added_field(())
+    is_reloaded: bool = added_field(False, keyed=False)
+    """Whether its loads were set by a scale or a profile, and so hold at any dispatch that it is given."""
 
     @cached_property
     def position(self) -> dict[int, int]:
