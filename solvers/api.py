@@ -47,6 +47,7 @@ def solve(
     outage_check: str = "whole",
     outage_state: str = "both",
     outage_limits: str = "report",
+    load_error: float = 0.0,
     seed: int = 0,
     eigensolver: str = "auto",
     start: Result | None = None,
@@ -55,7 +56,9 @@ def solve(
 ) -> Result:
     """Solve a problem, and verify the answer. With neither `abscissa` nor `damping`, it is a plain AC OPF."""
     settings, chosen = _by_name(problem, PROBLEMS, "problem"), _by_name(method, METHODS, "method")
-    security = Security(read_outage_names(outages, case), outage_damping, outage_check, outage_state, outage_limits)
+    security = Security(
+        read_outage_names(outages, case), outage_damping, outage_check, outage_state, outage_limits, load_error
+    )
     point = _dispatch_of(start, case)
     job = Job(
         case, settings, Criterion.asked(abscissa, damping, band), chosen, seed, eigensolver, security, point, starts
@@ -75,11 +78,14 @@ def modal_analysis(
     outage_check: str = "whole",
     outage_state: str = "both",
     outage_limits: str = "report",
+    load_error: float = 0.0,
     eigensolver: str = "auto",
     start: Result | None = None,
 ) -> CheckedState:
     """The modes at the case's own power flow, or a result's. Limits that this flow exceeds are among the warnings."""
-    security = Security(read_outage_names(outages, case), outage_damping, outage_check, outage_state, outage_limits)
+    security = Security(
+        read_outage_names(outages, case), outage_damping, outage_check, outage_state, outage_limits, load_error
+    )
     criterion, point = Criterion.asked(abscissa, damping, band), _dispatch_of(start, case)
     return analyse(case, criterion, security, eigensolver, InProcess(), lambda _: None, point)
 
@@ -104,11 +110,14 @@ def tune(
     outage_damping: float | None = None,
     outage_check: str = "whole",
     outage_state: str = "both",
+    load_error: float = 0.0,
     eigensolver: str = "auto",
     start: Result | Sequence[Result] | None = None,
 ) -> Tuning:
     """Add at most so many stabilisers, and retune those that exist, until the criterion holds at every dispatch."""
-    security = Security(read_outage_names(outages, case), outage_damping, outage_check, outage_state)
+    security = Security(
+        read_outage_names(outages, case), outage_damping, outage_check, outage_state, "report", load_error
+    )
     results = start if isinstance(start, Sequence) else [start]
     starts = {f"start {k}": point for k, each in enumerate(results, 1) if (point := _dispatch_of(each, case))}
     criterion = Criterion.asked(abscissa, damping, band)

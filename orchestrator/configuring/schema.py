@@ -75,6 +75,7 @@ class StabilityConfig:
     outage_check: str = "whole"
     outage_state: str = "both"
     outage_limits: str = "report"
+    load_error: float = 0.0
 
 
 @dataclass(kw_only=True)
@@ -150,7 +151,12 @@ def security_of(config: Resolved, case: Case) -> Security:
     stability = build(StabilityConfig, config["stability"], "stability.")
     names = read_outage_names(stability.outages, case)
     return Security(
-        names, stability.outage_damping, stability.outage_check, stability.outage_state, stability.outage_limits
+        names,
+        stability.outage_damping,
+        stability.outage_check,
+        stability.outage_state,
+        stability.outage_limits,
+        stability.load_error,
     )
 
 

@@ -26,6 +26,7 @@ def answers(result: Record) -> dict[str, str]:
         "Which mode is worst?": _mode(result),
         "Which outages bind?": _outages(result),
         "Which limits bind after an outage?": _limits(result),
+        "What if the load is 1% off?": _fragility(result),
         "What would more cost?": _further(result),
         "Are there other optima?": _optima(result),
     }
@@ -129,6 +130,14 @@ def price_of(limit: Record, unit: str) -> str:
         return ""
     step, name = (0.01, "0.01 pu") if limit["unit"] == "pu" else (1, limit["unit"])
     return f"{amount(limit['price'] * step)} {unit} per {name}"
+
+
+def _fragility(result: Record) -> str:
+    if (fall := result.get("fragility")) is None:
+        return ""
+    if fall < 5e-5:
+        return f"The least damping stays at {result['min_damping']:z.2%}."
+    return f"The least damping falls by {100 * fall:.2f} points, to {result['min_damping'] - fall:z.2%}."
 
 
 def _optima(result: Record) -> str:

@@ -7,7 +7,7 @@ from solvers.answers.alarms import BEYOND_LIMITS
 Record = dict[str, Any]
 HEADLINE = (
     *("plain_objective", "stability_cost", "intact_objective", "security_cost", "curtailed_mw"),
-    *("limiting_outage", "binding_outages", "insecure_outages", "eigensolver"),
+    *("limiting_outage", "binding_outages", "insecure_outages", "eigensolver", "fragility"),
 )
 LEAST_SWING = 0.02
 ROUNDING = 1e-8
@@ -110,5 +110,6 @@ def run_name(config: Record) -> str:
     asked = [f"{key}={stability[key]}" for key in _LIMITS if stability.get(key) is not None]
     if (outages := stability.get("outages", "none")) not in ("none", None, []):
         asked.append(f"outages={outages}" if isinstance(outages, str) else f"{len(outages)} named outages")
+    asked += [f"load_error={error}"] if (error := stability.get("load_error")) else []
     asked += ["within limits"] * (stability.get("outage_limits") == "enforce")
     return " ".join([f"{config['problem']['name']} by {config['method']['name']}", *asked])

@@ -18,6 +18,7 @@ from orchestrator.report.style import BLUE, GREY, PALETTE, RED, styled
 from orchestrator.storing.store import Record
 from solvers.answers.result import point_from_dict
 from solvers.grid.case import Case
+from solvers.grid.load_error import split_name
 from solvers.grid.names import Names, numbers_in
 from solvers.grid.network import Network
 from solvers.grid.outage_names import element_names
@@ -77,7 +78,7 @@ def _units(result: Record, names: Names) -> Iterator[Mark]:
         changes = [f"{mw:+,.1f} MW"] * (abs(mw) >= 0.05) + [f"{pu:+.3f} pu"] * (abs(pu) >= 5e-4)
         text = "\n".join(filter(None, [_called(row["generator"], names), ", ".join(changes)]))
         text *= len(rows) <= MOST_UNITS or k < NAMED_OF_MANY
-        if abs(mw) < dispatch.STILL:
+        if abs(mw) < findings.STILL:
             yield Mark("set-point only", (row["bus"],), text, 5)
         else:
             size = 6 + 6 * math.sqrt(abs(mw / rows[0]["change_mw"]))
@@ -87,8 +88,8 @@ def _units(result: Record, names: Names) -> Iterator[Mark]:
 def _outages(result: Record) -> Iterator[Mark]:
     for row in [row for row in findings.outage_rows(result) if row["binding"] or not row["secure"]][:MOST_OUTAGES]:
         kind = "outage binds" if row["secure"] else "outage not secured"
-        for k, element in enumerate(element_names(row["elements"])):
-            yield Mark(kind, tuple(numbers_in(element)), f"{row['outage']} out" * (k == 0))
+        for k, element in enumerate(filter(None, element_names(row["elements"]))):
+            yield Mark(kind, tuple(numbers_in(element)), f"{split_name(row['outage'])[0]} out" * (k == 0))
 
 
 def _limits(case: Case, result: Record) -> Iterator[Mark]:

@@ -1,5 +1,6 @@
 """What load and stability cost at the margin, from a solution's multipliers."""
 
+from solvers.grid.load_error import loses_nothing
 from solvers.optimisation.method import Solution
 from solvers.optimisation.problem import Problem
 from solvers.support.arrays import Floats
@@ -21,7 +22,8 @@ def stability_prices(problem: Problem, solution: Solution, outage_damping: bool)
             # How far a unit of the ratio moves the constraint.
             watch = problem.watches[constraint.watch]
             leverage *= constraint.eigenvalue.imag / (1 - (watch.criterion.damping or 0) ** 2) ** 1.5
-            name = "outage_damping" if watch.condition.event and outage_damping else name
+            is_apart = outage_damping and (event := watch.condition.event) and not loses_nothing(event)
+            name = "outage_damping" if is_apart else name
         if name in prices:
             prices[name] += float(multiplier * leverage * abs(problem.scale))
     return prices

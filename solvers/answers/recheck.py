@@ -29,8 +29,7 @@ def recheck(
             misses = asked.violated(found.eigenvalues).any()
             flaw = found.stability.flaw or f"it has a mode at {worst[2]}{worst[1].condition}"
             (faults if misses else objections).append(flaw + found.where)
-    inquiry = Inquiry(intact.after_outage(security.damping), eigensolver)
-    checker = Checker(case, inquiry, InProcess(), state=security.state)
+    checker = Checker.of(case, Inquiry(intact, eigensolver), security, InProcess())
     outages = security.outages(case)
     checks = with_limits(
         case,

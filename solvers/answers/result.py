@@ -73,6 +73,8 @@ class Result:
     """With several starts, the distinct ones that were solved, best first."""
     outage_limits: list[OutageLimit] = field(default_factory=list)
     """If they are enforced, those that are broken and those that bind."""
+    fragility: float | None = None
+    """By how much `min_damping` falls if all load is 1% higher or lower."""
 
     @property
     def abscissa(self) -> float | None:
@@ -102,6 +104,7 @@ class Result:
             "unit": self.unit,
             "abscissa": self.abscissa,
             "min_damping": self.min_damping,
+            "fragility": self.fragility,
             "iterations": self.iterations,
             "seconds": self.seconds,
             "seconds_by_step": self.seconds_by_step,

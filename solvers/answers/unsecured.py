@@ -11,6 +11,7 @@ from solvers.answers.diagnosis import owners, reached
 from solvers.answers.limits import OutageLimit, broken_limits
 from solvers.answers.verify import worst_figures
 from solvers.errors import some
+from solvers.grid.load_error import split_name
 from solvers.grid.outage_names import GROUPS, label_of
 from solvers.security.checks import OutageCheck
 from solvers.security.settings import Security
@@ -92,13 +93,18 @@ def _relaxed(criterion: Criterion, check: OutageCheck) -> Criterion | None:
 
 def _lower_limits(criterion: Criterion, helped: dict[str, Criterion]) -> list[str]:
     ways = []
-    for name, key, loosest in ("abscissa", "abscissa", max), ("damping", "outage_damping", min):
+    damping = "outage_damping" if all(split_name(name)[0] for name in helped) else "damping"
+    for name, key, loosest in ("abscissa", "abscissa", max), ("damping", damping, min):
         if values := {getattr(lower, name) for lower in helped.values()} - {getattr(criterion, name)}:
             ways.append(f"stability.{key}={loosest(values):zg}")
     return [f"For {some(list(helped), 3)}, ask for less: {' '.join(ways)}"] if ways else []
 
 
 def _leave_out(security: Security, failing: list[str]) -> str:
+    if security.load_error and (erring := [name for name in failing if split_name(name)[1]]):
+        outages = [*dict.fromkeys(filter(None, (split_name(name)[0] for name in failing)))]
+        rest = f". {_leave_out(replace(security, load_error=0), outages)}" if outages else ""
+        return f"For {some(erring, 3)}, lower stability.load_error{rest}"
     text = f"Or leave {'them' if len(failing) > 1 else 'it'} out"
     if any(map(label_of, security.names)):
         return f"{text}, by a minus before each label, as in stability.outages=[YOUR_FILE,{_quoted('-' + failing[0])}]"

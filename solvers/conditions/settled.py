@@ -89,7 +89,11 @@ class Settled(Struck):
         if lost * beyond.rate >= 0:
             return frame, f"{passes} {_taken(last)}", advice
         borne, short = (megawatts(case, abs(lost) * share) for share in (last.share, 1 - last.share))
-        return frame, f"{passes} at {borne} of the {what_is_lost(case, lost)}", f"{advice}, for the other {short}"
+        return (
+            frame,
+            f"{passes} at {borne} of the {what_is_lost(case, self.outage, lost)}",
+            f"{advice}, for the other {short}",
+        )
 
 
 @lru_cache(maxsize=1)

@@ -224,7 +224,7 @@ class Dae:
             branches = replace(branches, constants=branches.constants.copy())
             branches.constants[lost] = 0
         dead = [k for outage in taken for k in outage.dead_buses]
-        if dead or any(outage.loads or outage.shunts for outage in taken):
+        if dead or any(outage.loads or outage.shunts or outage.load_error for outage in taken):
             loads = [replace(group, constants=group.constants.copy()) for group in loads]
             for group, shares in zip(loads, self._shares.after(*taken)):
                 group.constants[: len(shares), :4] = shares

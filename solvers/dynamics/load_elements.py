@@ -12,7 +12,7 @@ from solvers.dynamics.blocks import Blocks
 from solvers.dynamics.device import Load
 from solvers.dynamics.elements import Element
 from solvers.grid.case import Case, LoadPart
-from solvers.grid.outages import Outage, loads_served
+from solvers.grid.outages import Outage, load_factor, loads_served
 from solvers.support.arrays import Floats
 
 _ELEMENTS: dict[tuple[type[Load], bool], Element] = {}
@@ -81,7 +81,7 @@ class LoadShares:
 
     def after(self, *outages: Outage) -> list[Floats]:
         """The first four constants of each element's members, and then of each bus's plain load."""
-        rest, own = np.hstack([loads_served(self.case, *outages).T, self._shunts]), self._own.copy()
+        rest, own = np.hstack([loads_served(self.case, *outages).T, self._shunts]), self._own * load_factor(*outages)
         for outage in outages:
             own[[row for lost in outage.load_ids for row in self._rows.get(lost, ())]] = 0
             own[np.isin(self._buses, outage.dead_buses)] = 0

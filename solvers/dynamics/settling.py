@@ -105,7 +105,9 @@ class Settling:
         require_source(self.network)
         self.structure = structure = _structure(case, outage.generators)
         if not structure.is_governed and (lost := np.subtract(*lost_power(outage, Point.from_vector(case, x)))):
-            raise NoState(f"no governor is left for the {what_is_lost(case, lost)}", advice="Give another unit one")
+            raise NoState(
+                f"no governor is left for the {what_is_lost(case, outage, lost)}", advice="Give another unit one"
+            )
         self.dae, self._groups, self._lost = structure.dae, structure.dae.groups(outage), list(outage.branches)
         self.pickup = Pickup(self.network, Point.from_vector(case, x)) if structure.shares_by_room else None
         self.picked_up = structure.powers @ self.pickup.added if self.pickup else 0.0

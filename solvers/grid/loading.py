@@ -10,8 +10,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from solvers.errors import InputError
+from solvers.grid.after_outage import AfterOutage
 from solvers.grid.case import Case, Generator
+from solvers.grid.load_error import NOTHING, load_admittances
 from solvers.grid.pickup import MOST_ROOM_MW
+from solvers.grid.point import Point
 from solvers.grid.power_flow import own_or_stated, with_reactive_limits
 from solvers.support.arrays import Floats, Ints
 
@@ -134,15 +137,6 @@ def own_loads(case: Case) -> Floats:
     return np.asarray(np.add(np.transpose([(bus.pd, bus.qd) for bus in case.buses]), [drawn.real, -drawn.imag]))
 
 
-def load_admittances(case: Case) -> np.ndarray:
-    """The part of each bus's shunt that is load."""
-    found = np.zeros(len(case.buses), dtype=complex)
-    for part in case.inventory.parts:
-        if part.kind == "load" and part.bus in case.position:
-            found[case.position[part.bus]] += complex(part.gs, part.bs)
-    return found
-
-
 @lru_cache(maxsize=4)
 def buses_of(case: Case) -> dict[tuple[str, str], Ints]:
     """The places of the buses of each scope, by its kind and name."""
@@ -162,6 +156,15 @@ def plant_of(case: Case, target: Target) -> int:
     if not places:
         raise InputError(f"{case.name} has no generator {target.name} in service")
     return places[0]
+
+
+def at_its_loads(case: Case, dispatch: Point) -> Point:
+    """The power flow of a dispatch that was made for other loads, as after an error of the forecast."""
+    loads = Point.stated(case)
+    units = [replace(g, pg=float(min(pg, g.p_max))) for g, pg in zip(case.generators, dispatch.pg)]
+    lacking = (loads.pd - dispatch.pd).sum() + dispatch.pg.sum() - sum(g.pg for g in units)
+    pg = np.array([g.pg for g in _shared_by_room(case, units, float(lacking))])
+    return AfterOutage(case, NOTHING, replace(dispatch, pg=pg, pd=loads.pd, qd=loads.qd)).point
 
 
 def _with_available(plant: Generator, power: float) -> Generator:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from solvers.grid.case import Case
+from solvers.grid.load_error import reworded
 from solvers.grid.outage_names import element_names
 from solvers.grid.outages import Outage
 
@@ -63,7 +64,7 @@ class Names:
             said.add(found)
             return _beside(mention[0], found * is_new)
 
-        return _MENTION.sub(named, text)
+        return reworded(_MENTION.sub(named, text))
 
     def _described(self, case: Case, outage: Outage) -> str:
         elements = element_names(outage.elements or outage.name)

@@ -7,6 +7,7 @@ from dataclasses import replace
 from solvers.errors import InputError, some
 from solvers.grid.case import Case
 from solvers.grid.elements import elements_of
+from solvers.grid.load_error import split_name, with_load_error
 from solvers.grid.outages import Outage
 
 GROUPS = ("branches", "spurs", "generators", "all", "none")
@@ -36,7 +37,8 @@ def select_outages(case: Case, wanted: Sequence[str], *, spurs_are_branches: boo
 
 def one_outage(case: Case, name: str, among: Sequence[str] = ()) -> Outage:
     """`name` may be the label of an entry of `among`."""
-    entry = next((entry for entry in among if label_of(entry) == name), name)
+    label = split_name(name)[0]
+    entry = next((entry + name.removeprefix(label) for entry in among if label and label_of(entry) == label), name)
     if len(outages := select_outages(case, [entry])) != 1:
         raise InputError(f"'{name}' must name one outage")
     return outages[0]
@@ -53,7 +55,7 @@ def label_of(entry: str) -> str:
 
 
 def element_names(entry: str) -> list[str]:
-    return [name.strip() for name in _PLUS.split(entry.rpartition("=")[2])]
+    return [name.strip() for name in _PLUS.split(split_name(entry.rpartition("=")[2])[0])]
 
 
 def passed_over(case: Case, wanted: Sequence[str]) -> list[str]:
@@ -80,7 +82,11 @@ def _without_labels_left_out(wanted: Sequence[str]) -> tuple[list[str], list[str
 
 def _named(case: Case, entry: str) -> list[Outage]:
     """A user's own list serves many states of their grid, so a labelled element may be out of service already."""
-    known, label, names = elements_of(case), label_of(entry), element_names(entry)
+    known, label, (elements, error) = elements_of(case), label_of(entry), split_name(entry.rpartition("=")[2])
+    if error:
+        outages = _named(case, f"{split_name(label)[0]}={elements}".removeprefix("=")) if elements else [None]
+        return [with_load_error(case, outage, error) for outage in outages]
+    names = element_names(entry)
     if label and names == [SKIPPED]:
         return []
     found = [known.find(name) for name in names]

@@ -29,6 +29,8 @@ class Outage:
     """Buses, each with the admittance that is lost."""
     load_ids: tuple[tuple[int, str], ...] = ()
     """The bus and id of each load that is lost."""
+    load_error: float = 0.0
+    """The share by which all load that is left differs from its forecast."""
     elements: str = field(default="", compare=False)
     """The name that it would have without its label."""
 
@@ -56,7 +58,11 @@ def loads_served(case: Case, *outages: Outage | None) -> Floats:
         for bus, *shares in outage.loads:
             served[:, bus] -= shares
     served[:, [bus for outage in outages if outage for bus in outage.dead_buses]] = 0
-    return served
+    return served * load_factor(*outages)
+
+
+def load_factor(*outages: Outage | None) -> float:
+    return 1 + sum(outage.load_error for outage in outages if outage)
 
 
 @lru_cache(maxsize=4)

@@ -15,9 +15,10 @@ MOST_ROOM_MW = 1e5
 
 
 def lost_power(outage: Outage, base: Point) -> tuple[float, float]:
-    """The generation and the load that it cuts off."""
+    """The generation and the load that it cuts off. An error of the forecast counts as load, with its sign turned."""
     dropped = sum(base.pd[bus] * share for bus, share, _ in outage.loads if bus not in outage.dead_buses)
-    return float(base.pg[list(outage.generators)].sum()), float(base.pd[list(outage.dead_buses)].sum() + dropped)
+    dropped += base.pd[list(outage.dead_buses)].sum()
+    return float(base.pg[list(outage.generators)].sum()), float(dropped - outage.load_error * (base.pd.sum() - dropped))
 
 
 @lru_cache(maxsize=4)
@@ -55,7 +56,8 @@ class Pickup:
         if lost < 0 or (lost and (on & ~sharing & (lowest < highest)).any()):
             self.slopes[self._at.pg] = np.sign(lost) * (~on | sharing)
         if self.shortfall > 1e-6:
-            text = f"the other units have {megawatts(case, room.sum())} of room for {what_is_lost(case, lost)}"
+            burden = what_is_lost(case, network.outage, lost)
+            text = f"the other units have {megawatts(case, room.sum())} of room for {burden}"
             advice = f"Commit {megawatts(case, self.shortfall)} more room to {'rise' if lost > 0 else 'fall'}"
             raise NoState(text, 1 - self.shortfall, -self.slopes if self.slopes.any() else None, advice)
         total = max(float(room.sum()), 1e-12)
@@ -77,7 +79,9 @@ class Pickup:
         return np.asarray(by_base)
 
 
-def what_is_lost(case: Case, lost: float) -> str:
+def what_is_lost(case: Case, outage: Outage, lost: float) -> str:
+    if outage.load_error:
+        return f"{megawatts(case, abs(lost))} {'more' if lost > 0 else 'less'} to serve"
     return f"{megawatts(case, abs(lost))} of {'generation' if lost > 0 else 'load'} lost"
 
 

@@ -16,7 +16,7 @@ METHODS: dict[str, type[Method]] = {
 def require_support(method: Method, problem: str, outages: bool = False) -> None:
     if outages and not method.secures_outages:
         offered = " or ".join(name for name, kind in METHODS.items() if kind.secures_outages)
-        raise InputError(f"method={method.name} does not take stability.outages; use {offered}")
+        raise InputError(f"method={method.name} does not take stability.outages or load_error; use {offered}")
     if problem not in method.problems:
         offered = " or ".join(name for name, kind in METHODS.items() if problem in kind.problems)
         raise InputError(f"method={method.name} does not solve problem={problem}; use {offered}")

@@ -15,6 +15,7 @@ from solvers.errors import InputError, NumericalError, some
 from solvers.evaluator import Evaluator
 from solvers.grid.case import Case
 from solvers.grid.limits import limit_faults
+from solvers.grid.loading import at_its_loads
 from solvers.grid.names import Names
 from solvers.grid.network import Network
 from solvers.grid.newton import PowerFlow
@@ -68,12 +69,12 @@ def analyse(
         criterion = at_own_state(criterion, case, eigensolver)
         stability = assess(case, site, Inquiry(criterion, chosen, detailed=None), evaluator)
         # With no limit, an outage is secure if nothing grows after it.
-        after = criterion.after_outage(security.damping)
+        asked = criterion
         if security and not criterion:
-            after = at_own_state(replace(after, damping=security.damping or 0), case, eigensolver).after_outage(None)
-        checker = Checker(case, Inquiry(after, eigensolver), evaluator, report, security.state)
+            asked = at_own_state(replace(criterion, damping=security.damping or 0), case, eigensolver)
+        checker = Checker.of(case, Inquiry(asked, eigensolver), security, evaluator, report)
         outages = security.outages(case)
-        checks = ranked(checker.as_asked(site.x, security), after)
+        checks = ranked(checker.as_asked(site.x, security), checker.inquiry.criterion)
         checks = with_limits(case, checks, checker.flows(site.x, outages * security.enforces))
         stability = _with_levers(case, site, stability)
         checks[:1] = [after_outage(check, case, site.x) for check in checks[:1]]
@@ -88,6 +89,8 @@ def analyse(
 
 def state_at(case: Case, start: Point | None) -> Point:
     """A fresh power flow at a dispatch, or else the case's own."""
+    if start and case.is_reloaded:
+        return at_its_loads(case, start)
     return PowerFlow(Network(case)).solve(start) if start else power_flow(case)
 
 

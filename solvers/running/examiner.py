@@ -41,17 +41,21 @@ class Examiner:
         """One with other limits, which still knows which outages stand worst."""
         if not by:
             return self
-        inquiry = self.checker.inquiry
-        checker = replace(self.checker, inquiry=replace(inquiry, criterion=inquiry.criterion.eased(by)))
+        checker = self.checker.eased(by)
         survey = self._survey and replace(self._survey, checker=checker)
         fresh = replace(self, latest=None, surveyed=None, best_seen={}, _survey=survey)
         return replace(fresh, criterion=self.criterion.eased(by), checker=checker)
 
     def posed(self, problem: Problem) -> Problem:
         """The problem and its demands under these limits."""
-        problem, after = replace(problem, criterion=self.criterion), self.checker.inquiry.criterion
+        problem, after = replace(problem, criterion=self.criterion), self.checker.inquiry_of
         watches = [
-            replace(watch, criterion=after if watch.condition.event else problem.criterion_of(watch.state))
+            replace(
+                watch,
+                criterion=after(event).criterion
+                if (event := watch.condition.event)
+                else problem.criterion_of(watch.state),
+            )
             for watch in problem.watches
         ]
         return problem.demanding([*watches, *problem.fences, *problem.gauges])

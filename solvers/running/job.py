@@ -58,7 +58,8 @@ class Job:
             )
         if self.security and not (self.intact_criterion or self.security.enforces):
             raise InputError(
-                "stability.outages needs a limit to hold: set stability.damping or stability.abscissa, "
+                f"stability.{'load_error' if self.security.load_error else 'outages'} needs a limit to hold: "
+                "set stability.damping or stability.abscissa, "
                 "or stability.outage_limits=enforce"
             )
         if self.intact_criterion:

@@ -12,6 +12,7 @@ from threadpoolctl import threadpool_limits
 from solvers.answers.attempt import Attempt
 from solvers.answers.conclusion import caveats, findings, is_worse, verdict
 from solvers.answers.diagnosis import limiting_mode, own_limits
+from solvers.answers.fragility import Fragility, fragility
 from solvers.answers.limits import outage_limits, with_binding_limits
 from solvers.answers.prices import nodal_prices, stability_prices
 from solvers.answers.remedies import best_site, of_limiting
@@ -79,8 +80,8 @@ class _Run:
         self.on_step(Step("building the model"))
         with self.stopwatch.step("building"):
             self.criterion = at_own_state(job.intact_criterion, job.case, job.eigensolver)
-        inquiry = Inquiry(self.criterion.after_outage(job.security.damping), job.eigensolver)
-        self.checker = Checker(job.case, inquiry, self.evaluator, self.on_step, job.security.state)
+        inquiry = Inquiry(self.criterion, job.eigensolver)
+        self.checker = Checker.of(job.case, inquiry, job.security, self.evaluator, self.on_step)
         return self.conclude(job.problem.run(job.case, self))
 
     def screen(self, case: Case, outages: Sequence[Outage]) -> list[Contingency]:
@@ -210,7 +211,9 @@ class _Run:
         if intact is not None and status == "solved":
             intact = (max if job.problem.maximises else min)(intact, objective)  # it is an answer to that too
         names = Names.of(job.case, [*(c.outage for c in attempt.outages), *(s.outage for s in attempt.states)])
-        warnings = [*self.warnings, *own * (status == "solved"), *caveats(attempt, job.security)]
+        fragile = fragility(attempt, self.checker) if status == "solved" else Fragility()
+        warnings = [*self.warnings, *own * (status == "solved"), *filter(None, [fragile.warning])]
+        warnings += caveats(attempt, job.security)
         result = Result(
             case=problem.case,
             status=status,
@@ -234,6 +237,7 @@ class _Run:
             outages_left_out=[outage.name for outage in job.security.left_out(job.case)],
             limiting_outage=limiting.outage if limiting else None,
             intact_objective=intact,
+            fragility=fragile.fall,
             security_cost=None if intact is None else (objective - intact) * (1 if problem.scale > 0 else -1),
         )
         return _of_damping(result) if job.problem.raises_damping else result

@@ -6,12 +6,14 @@ from dataclasses import dataclass, replace
 from solvers.errors import NumericalError
 from solvers.evaluator import Evaluator, Item
 from solvers.grid.case import Case
+from solvers.grid.load_error import loses_nothing
 from solvers.grid.outages import Outage
 from solvers.security.checks import OutageCheck, Strike, check_whole
 from solvers.security.estimates import Glance, bases_at, estimate_outage
 from solvers.security.flows import check_flow
 from solvers.security.settings import Security
 from solvers.stability.assessment import Inquiry
+from solvers.stability.criterion import Criterion
 from solvers.support.arrays import Floats
 from solvers.support.progress import Step
 
@@ -27,13 +29,34 @@ class Checker:
     evaluator: Evaluator
     report: Callable[[Step], None] = lambda step: None
     state: str = "both"
+    intact: Criterion | None = None
+    """For an event that takes nothing out, if that is not the inquiry's."""
+
+    @staticmethod
+    def of(
+        case: Case,
+        inquiry: Inquiry,
+        security: Security,
+        evaluator: Evaluator,
+        report: Callable[[Step], None] = lambda step: None,
+    ) -> "Checker":
+        """From the intact grid's inquiry."""
+        intact, after = (inquiry.criterion.after_outage(damping) for damping in (None, security.damping))
+        return Checker(case, replace(inquiry, criterion=after), evaluator, report, security.state, intact)
+
+    def inquiry_of(self, outage: Outage) -> Inquiry:
+        return replace(self.inquiry, criterion=self.intact) if self.intact and loses_nothing(outage) else self.inquiry
+
+    def eased(self, by: float) -> "Checker":
+        inquiry = replace(self.inquiry, criterion=self.inquiry.criterion.eased(by))
+        return replace(self, inquiry=inquiry, intact=self.intact and self.intact.eased(by))
 
     def as_asked(self, x: Floats, security: Security) -> list[OutageCheck]:
         outages = security.outages(self.case)
         return (self.estimated if outages and security.check == "estimate" else self.whole)(x, outages)
 
     def whole(self, x: Floats, outages: Sequence[Outage]) -> list[OutageCheck]:
-        strikes = [Strike(outage, x, replace(self.inquiry, detailed=0), self.state) for outage in outages]
+        strikes = [Strike(outage, x, replace(self.inquiry_of(outage), detailed=0), self.state) for outage in outages]
         return self._each("checking outages", check_whole, strikes, BUSES_PER_BATCH)
 
     def flows(self, x: Floats, outages: Sequence[Outage]) -> list[OutageCheck]:
@@ -45,9 +68,14 @@ class Checker:
             bases = bases_at(self.case, x, self.inquiry, self.evaluator)
         except NumericalError:
             return self.whole(x, outages)
-        glances = [Glance(Strike(outage, x, self.inquiry, self.state), bases) for outage in outages]
+        glances = [
+            Glance(Strike(outage, x, self.inquiry, self.state), bases)
+            for outage in outages
+            if not loses_nothing(outage)
+        ]
         checks = self._each("estimating outages", estimate_outage, glances, 8 * BUSES_PER_BATCH)
-        return [replace(check, reason=UNCHECKED) if check.is_in_doubt else check for check in checks]
+        checks = [replace(check, reason=UNCHECKED) if check.is_in_doubt else check for check in checks]
+        return checks + self.whole(x, [*filter(loses_nothing, outages)])
 
     def estimated(self, x: Floats, outages: Sequence[Outage]) -> list[OutageCheck]:
         found = {check.outage: check for check in self.glanced(x, outages)}

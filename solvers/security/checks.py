@@ -140,7 +140,7 @@ def check_states(case: Case, strike: Strike, judge: Callable[[Struck, Site], Out
             reason, findings = f"it has {edge.lack}: {edge.why}", (_without_modes(condition),)
             check = OutageCheck(strike.outage, reason, advice=edge.advice, findings=findings)
         checks.append(replace(check, state=condition.name))
-    generation, load = lost_power(strike.outage, Point.from_vector(case, strike.x))
+    generation, load = lost_power(replace(strike.outage, load_error=0), Point.from_vector(case, strike.x))
     frequency = reached[Settled.name].frequency if Settled.name in reached else None
     states = reached.values() if case.relays else ()
     acting = {found for state in states for found in acting_relays(case, strike.outage, state.point.vm, frequency)}

@@ -99,6 +99,6 @@ def _checked(
 ) -> CheckedState:
     (point, inquiry, security), evaluator = item, evaluator or InProcess()
     stability = assess(case, Site(None, point.vector), inquiry, evaluator)
-    after = replace(inquiry, criterion=inquiry.criterion.after_outage(security.damping))
-    checks = Checker(case, after, evaluator, report, security.state).as_asked(point.vector, security)
-    return CheckedState(None, point, stability, [], [], ranked(checks, after.criterion))
+    checker = Checker.of(case, inquiry, security, evaluator, report)
+    checks = ranked(checker.as_asked(point.vector, security), checker.inquiry.criterion)
+    return CheckedState(None, point, stability, [], [], checks)

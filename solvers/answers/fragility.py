@@ -1,0 +1,69 @@
+"""How far a dispatch's damping falls if the load is not quite what it was solved for."""
+
+import math
+from contextlib import suppress
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from solvers.answers.attempt import Attempt
+from solvers.answers.verify import worst_figures
+from solvers.errors import NumericalError
+from solvers.evaluator import InProcess
+from solvers.grid.case import Case
+from solvers.grid.load_error import with_load_error
+from solvers.security.checker import Checker
+from solvers.security.settings import STATES
+from solvers.stability.eigen import StateMatrix
+from solvers.stability.pencil import Site
+from solvers.stability.spectrum import is_sparse, pairs_near
+from solvers.support.arrays import Complexes
+
+ERROR = 0.01
+FRAGILE = 2 * math.pi * 0.0025
+"""An excess of a quarter of a point of damping."""
+MOST_OUTAGES, MOST_FOLLOWED = 3, 4
+
+
+@dataclass(frozen=True)
+class Fragility:
+    fall: float | None = None
+    """Of the least damping. None if there are no modes, or no state at that load."""
+    warning: str = ""
+
+
+def fragility(attempt: Attempt, checker: Checker) -> Fragility:
+    """With load higher and lower, intact and after the worst outages. A large grid's worst modes are only followed."""
+    case, base, asked = attempt.problem.case, attempt.states[0], attempt.problem.criterion
+    if (now := worst_figures(attempt.states, attempt.outages)[1]) is None:
+        return Fragility()
+    weakest = sorted((m for m in base.modes if asked.in_band(np.asarray(m.value))), key=lambda mode: mode.damping)
+    worst = [check for check in attempt.outages if check.mode and not check.outage.load_error][:MOST_OUTAGES]
+    places = [(None, "flow", weakest[:MOST_FOLLOWED]), *((c.outage, c.state, [c.mode]) for c in worst if c.mode)]
+    least, excess, words = now, FRAGILE, ""
+    advice = "Set stability.load_error to keep the limit over a range of load"
+    for (outage, state, modes), error in ((place, error) for place in places for error in (ERROR, -ERROR)):
+        event = with_load_error(case, outage, error)
+        try:
+            site = STATES[state][0](event).reach(case, base.point.vector)[0]
+        except NumericalError as cause:
+            return Fragility(None, f"this dispatch is fragile: with {event.name} out, {cause}. {advice}" * bool(asked))
+        criterion = checker.inquiry_of(event).criterion
+        with suppress(NumericalError):
+            values = _modes(case, site, np.array([mode.value for mode in modes]), checker.inquiry.eigensolver)
+            abscissa, damping = criterion.figures(values)
+            least = min(least, now if damping is None else damping)
+            if criterion and (beyond := float(criterion.excess(values).max())) > excess:
+                figure = f"its abscissa rises to {abscissa:z.3f} 1/s"
+                if criterion.damping is not None and damping is not None:
+                    figure = f"its damping falls to {damping:z.2%}"
+                excess, words = beyond, f"this dispatch is fragile: with {event.name} out, {figure}. {advice}"
+    return Fragility(now - least, words)
+
+
+def _modes(case: Case, site: Site, near: Complexes, eigensolver: str) -> Complexes:
+    model = site.pencil(case).model
+    if is_sparse(eigensolver, model.n_states):
+        return pairs_near(case, site, near, InProcess()).values
+    views = dict.fromkeys([site.held, site.held | model.dae.resting_at_limits(site.x)])
+    return np.concatenate([StateMatrix(replace(site, held=held).pencil(case)).values() for held in views])
