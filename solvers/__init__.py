@@ -11,6 +11,7 @@ from solvers.methods.perturbation import Perturbation
 from solvers.methods.sqp_gs.method import SqpGs
 from solvers.methods.trust_region.method import TrustRegion
 from solvers.problems.redispatch import Redispatch
+from solvers.problems.transfer import Transfer
 from solvers.problems.welfare import ExpectedSecurity
 
 __all__ = [
@@ -24,6 +25,7 @@ __all__ = [
     "Redispatch",
     "Result",
     "SqpGs",
+    "Transfer",
     "TrustRegion",
     "linearise",
     "load_case",

@@ -15,7 +15,7 @@ def draw_frontier(sweep: Sweep) -> Record:
     config = sweep.only("frontier")
     if given := [key for key in ("damping", "abscissa", "outage_damping") if config["stability"][key] is not None]:
         raise InputError(f"frontier chooses the limits itself: drop stability.{' and stability.'.join(given)}")
-    if problem_of(config).raises_damping:
+    if problem_of(config).name in ("max_damping", "transfer"):
         raise InputError(
             "frontier trades an objective against damping: choose another problem, such as cost or min_shift"
         )

@@ -17,6 +17,7 @@ _FURTHER = {
 def answers(result: Record) -> dict[str, str]:
     """By question, less those that do not apply."""
     found = {
+        "How much can be transferred?": _transfer(result),
         "How much damping can be had?": _most_damping(result),
         f"What does {'stability' if findings.has_criterion(result['config']) else 'security'} cost?": _cost(result),
         "Which units move?": "" if findings.is_free(result) else dispatch.in_words(result),
@@ -31,6 +32,14 @@ def answers(result: Record) -> dict[str, str]:
         "Are there other optima?": _optima(result),
     }
     return {question: answer for question, answer in found.items() if answer}
+
+
+def _transfer(result: Record) -> str:
+    if not (limit := result.get("transfer")) or result["status"] != "solved":
+        return ""
+    plain = f" The intact grid's steady-state limits alone would allow {limit['plain_mw']:,.2f} MW."
+    text = f"{result['objective']:,.2f} MW more. Beyond that, {limit['stopped_by']}."
+    return text + plain * bool(limit["plain_mw"] > result["objective"])
 
 
 def _most_damping(result: Record) -> str:
@@ -135,6 +144,8 @@ def price_of(limit: Record, unit: str) -> str:
 def _fragility(result: Record) -> str:
     if (fall := result.get("fragility")) is None:
         return ""
+    if len(result["states"]) > 1:
+        return f"The base state's least damping falls by {100 * fall:.2f} points."
     if fall < 5e-5:
         return f"The least damping stays at {result['min_damping']:z.2%}."
     return f"The least damping falls by {100 * fall:.2f} points, to {result['min_damping'] - fall:z.2%}."

@@ -14,7 +14,7 @@ ROUNDING = 1e-8
 """The share of an objective within which two solves agree."""
 STILL, STILL_PU = 0.005, 5e-5
 """In MW or Mvar, and in voltage: a smaller move rounds to none."""
-_MAXIMISED = ("welfare", "expected_security", "max_damping")
+_MAXIMISED = ("welfare", "expected_security", "max_damping", "transfer")
 _LIMITS = ("abscissa", "damping", "outage_damping")
 
 
@@ -112,4 +112,5 @@ def run_name(config: Record) -> str:
         asked.append(f"outages={outages}" if isinstance(outages, str) else f"{len(outages)} named outages")
     asked += [f"load_error={error}"] if (error := stability.get("load_error")) else []
     asked += ["within limits"] * (stability.get("outage_limits") == "enforce")
-    return " ".join([f"{config['problem']['name']} by {config['method']['name']}", *asked])
+    problem = config["problem"]["name"]
+    return " ".join([problem + f" by {config['method']['name']}" * (problem != "transfer"), *asked])

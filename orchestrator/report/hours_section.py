@@ -89,8 +89,9 @@ def _over_time(columns: Record, limit: float | None, unit: str) -> Figure:
     damping.plot(hours, 100 * columns["plain_damping"], color=ORANGE, label="without redispatch", **line)
     damping.plot(hours, 100 * np.where(unsolved, np.nan, columns["min_damping"]), color=BLUE, label="with", **line)
     _mark(damping, limit)
-    cost.plot(hours, columns["stability_cost"], color=BLUE, **line)
-    cost.set(ylabel=f"cost of stability\n({unit})")
+    name, label = _outcome(columns)
+    cost.plot(hours, columns[name], color=BLUE, **line)
+    cost.set(ylabel=f"{label}\n({unit})")
     load.plot(hours, columns["load_mw"], color=GREY, **line)
     if unsolved.any():
         load.plot(hours[unsolved], columns["load_mw"][unsolved], "x", color=RED, markersize=4, label="not solved")
@@ -112,9 +113,17 @@ def _duration(columns: Record, limit: float | None, unit: str) -> Figure:
     draw(damping, 100 * columns["min_damping"][~columns["unsolved"]], 1, color=BLUE, label="with")
     _mark(damping, limit)
     damping.legend()
-    draw(cost, columns["stability_cost"], -1, color=BLUE)
-    cost.set(ylabel=f"cost of stability ({unit})")
+    name, label = _outcome(columns)
+    draw(cost, columns[name], 1 if unit == "MW" else -1, color=BLUE)
+    cost.set(ylabel=f"{label} ({unit})")
     return figure
+
+
+def _outcome(columns: Record) -> tuple[str, str]:
+    """A transfer, or a plain OPF, has no cost of stability."""
+    return (
+        ("stability_cost", "cost of stability") if np.isfinite(columns["stability_cost"]).any() else ("objective",) * 2
+    )
 
 
 def _mark(axes: Any, limit: float | None) -> None:

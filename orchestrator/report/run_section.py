@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from orchestrator.presenting import dispatch, findings
-from orchestrator.presenting.answers import answers, price_of
+from orchestrator.presenting.answers import amount, answers, price_of
 from orchestrator.presenting.console import number
 from orchestrator.presenting.stabilisers import (
     RESIDUE_COLUMNS,
@@ -15,6 +15,7 @@ from orchestrator.presenting.stabilisers import (
 from orchestrator.report import figures
 from orchestrator.report.grid_picture import grid_picture
 from orchestrator.report.sections import Section, Table, first_of
+from orchestrator.report.transfer_curve import transfer_curve
 from orchestrator.storing.store import Record
 from solvers.errors import some
 from solvers.grid.case import Case
@@ -29,10 +30,11 @@ def run_section(folder: Path, name: str, result: Record, case: Case | None) -> S
     objective = f"{number(result['objective'], 'z,.2f')} {result['unit']}"
     solved = {"Was it solved?": f"{verdict}, at {objective}: {result['message']}."}
     section = Section(folder, name, solved | answers(result))
+    section.show(f"{key}_transfer", "Each point is a power flow and its modes.", transfer_curve(result), leads=True)
     if case:
         picture = grid_picture(case, result)
         section.show(f"{key}_grid", *picture, leads=True)
-    section.tables = [_dispatch(result), _limits(result), outage_table(result, "outages.csv")]
+    section.tables = [_dispatch(result), _limits(result), _prices(result), outage_table(result, "outages.csv")]
     section.tables += lever_tables(result["limiting_mode"], Names.stored(result))
     section.show(
         f"{key}_outages", "The worst outages.", figures.outages(findings.outage_rows(result), config["stability"])
@@ -76,6 +78,24 @@ def _limits(result: Record) -> Table:
         figures = (number(row[name], ",.5g") for name in ("limit", "value", "best"))
         what, mark = (names.outage(row["outage"]), names.added(row["element"])), "binding" if row in binding else "bad"
         table.add(*what, row["kind"], *figures, row["unit"], row["standing"], price_of(row, result["unit"]), mark=mark)
+    return table
+
+
+def _prices(result: Record) -> Table:
+    rows, names = (
+        sorted(result.get("limit_prices", []), key=lambda row: -abs(row["expected_price"])),
+        Names.stored(result),
+    )
+    caption = "What a MW more of each binding limit is worth. A ramp down has a negative price. "
+    columns = ["limit", "of", "after outage", ">price if it occurs ($/MWh)", ">expected ($/MWh)"]
+    table = Table("prices", columns, caption=caption + first_of(MOST_ROWS, len(rows), "prices", "result.json"))
+    for row in rows[:MOST_ROWS]:
+        table.add(
+            row["kind"],
+            names.added(row["element"]),
+            row["outage"] or "",
+            *(amount(row[k]) for k in ("price", "expected_price")),
+        )
     return table
 
 

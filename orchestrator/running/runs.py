@@ -37,8 +37,9 @@ FAR_START = 5
 _NO_ANSWER: Record = {
     **dict.fromkeys(("objective", "unit", "abscissa", "min_damping", "iterations", "seconds")),
     **dict.fromkeys(("stability_prices", "limiting_mode", "own", "plain", "screening", "limiting_outage")),
-    **dict.fromkeys(("intact_objective", "security_cost", "curtailed_mw", "eigensolver", "fragility")),
+    **dict.fromkeys(("intact_objective", "security_cost", "curtailed_mw", "eigensolver", "fragility", "transfer")),
     "optima": [],
+    "limit_prices": [],
     "outages": [],
     "outage_limits": [],
     "outages_left_out": [],

@@ -31,6 +31,9 @@ def run_key(config: Resolved, case: Case, start: Resolved | None = None) -> str:
     deciding = {key: config[key] for key in RUN_KEYS if key not in ("start", "starts")}
     if start or config.get("starts", 1) != 1:
         deciding["starts"] = config["starts"], start and start["states"]
+    deciding["problem"] = {
+        key: value for key, value in config["problem"].items() if (key, value) != ("outage_probabilities", None)
+    }
     deciding["case"] = {key: value for key, value in config["case"].items() if key not in _SHOWN_IN_CASE}
     # Later keys are left out where they say what runs did before there was such a key.
     unsaid = {key: value for key, value in vars(StabilityConfig()).items() if key not in ("abscissa", "damping")}

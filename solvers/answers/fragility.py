@@ -6,13 +6,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from solvers.answers.attempt import Attempt
-from solvers.answers.verify import worst_figures
+from solvers.answers.verify import CheckedState, worst_figures
 from solvers.errors import NumericalError
 from solvers.evaluator import InProcess
 from solvers.grid.case import Case
 from solvers.grid.load_error import with_load_error
 from solvers.security.checker import Checker
+from solvers.security.checks import OutageCheck
 from solvers.security.settings import STATES
 from solvers.stability.eigen import StateMatrix
 from solvers.stability.pencil import Site
@@ -32,13 +32,13 @@ class Fragility:
     warning: str = ""
 
 
-def fragility(attempt: Attempt, checker: Checker) -> Fragility:
-    """With load higher and lower, intact and after the worst outages. A large grid's worst modes are only followed."""
-    case, base, asked = attempt.problem.case, attempt.states[0], attempt.problem.criterion
-    if (now := worst_figures(attempt.states, attempt.outages)[1]) is None:
+def fragility(case: Case, states: list[CheckedState], outages: list[OutageCheck], checker: Checker) -> Fragility:
+    """With load higher and lower, in the base state and after the worst outages. On a large grid, modes are followed."""
+    base, asked = states[0], states[0].stability.criterion
+    if (now := worst_figures([base], outages)[1]) is None:
         return Fragility()
     weakest = sorted((m for m in base.modes if asked.in_band(np.asarray(m.value))), key=lambda mode: mode.damping)
-    worst = [check for check in attempt.outages if check.mode and not check.outage.load_error][:MOST_OUTAGES]
+    worst = [check for check in outages if check.mode and not check.outage.load_error][:MOST_OUTAGES]
     places = [(None, "flow", weakest[:MOST_FOLLOWED]), *((c.outage, c.state, [c.mode]) for c in worst if c.mode)]
     least, excess, words = now, FRAGILE, ""
     advice = "Set stability.load_error to keep the limit over a range of load"

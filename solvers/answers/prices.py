@@ -1,9 +1,27 @@
 """What load and stability cost at the margin, from a solution's multipliers."""
 
+from collections import Counter
+from dataclasses import dataclass
+from typing import Any
+
 from solvers.grid.load_error import loses_nothing
 from solvers.optimisation.method import Solution
 from solvers.optimisation.problem import Problem
 from solvers.support.arrays import Floats
+
+LEAST_PRICE = 1e-3
+
+
+@dataclass(frozen=True)
+class LimitPrice:
+    kind: str
+    """`ramp`, `rating` or `interruption`."""
+    element: str
+    outage: str | None
+    price: float
+    """In $/MWh, given that its state occurs. That of a ramp down is negative."""
+    expected_price: float
+    """Times that state's probability: what a MW more of the limit is worth to the objective."""
 
 
 def nodal_prices(problem: Problem, solution: Solution) -> list[tuple[Floats, Floats]]:
@@ -11,6 +29,22 @@ def nodal_prices(problem: Problem, solution: Solution) -> list[tuple[Floats, Flo
     per_mw = solution.multipliers * abs(problem.scale) / problem.case.base_mva
     prices = [per_mw[state.balance].reshape(2, -1) / state.probability for state in problem.states]
     return [(active, reactive) for active, reactive in prices]
+
+
+def limit_prices(problem: Problem, solution: Solution) -> list[LimitPrice]:
+    """Of the ramp limits, ratings and limits on interruption that bind in the problem's own states."""
+    assert solution.multipliers is not None
+    per_mw, first = solution.multipliers * abs(problem.scale) / problem.case.base_mva, 0
+    probabilities, found = {state.outage: state.probability for state in problem.states}, Counter[Any]()
+    for limit in problem.limits:
+        for owner, price in zip(limit.owners if limit.kind else (), per_mw[first:].tolist()):
+            found[limit.kind, str(owner), limit.outage] += price  # a branch is rated at both ends
+        first += len(limit.owners)
+    every = [
+        LimitPrice(kind, element, outage and outage.name, price / probabilities[outage], price)
+        for (kind, element, outage), price in found.items()
+    ]
+    return [each for each in every if abs(each.price) >= LEAST_PRICE]
 
 
 def stability_prices(problem: Problem, solution: Solution, outage_damping: bool) -> dict[str, float]:

@@ -8,6 +8,7 @@ from typing import Any, Literal
 import numpy as np
 
 from solvers.answers.limits import OutageLimit
+from solvers.answers.prices import LimitPrice
 from solvers.answers.verify import CheckedState, worst_figures
 from solvers.errors import InputError, some
 from solvers.grid.case import Case, Generator
@@ -34,6 +35,17 @@ class Optimum:
     """How many ended at it."""
     distance_mw: float
     """The largest difference of a unit's output from the answer's."""
+
+
+@dataclass(frozen=True)
+class TransferLimit:
+    stopped_by: str
+    """What fails just beyond it."""
+    outage: str | None
+    plain_mw: float | None
+    """The limit if only the intact grid's ratings, voltages and outputs counted."""
+    curve: list[dict[str, float | None]]
+    """Each point's `mw`, its `min_damping` on the intact grid, and its `outage_damping`."""
 
 
 @dataclass(frozen=True)
@@ -75,6 +87,8 @@ class Result:
     """If they are enforced, those that are broken and those that bind."""
     fragility: float | None = None
     """By how much `min_damping` falls if all load is 1% higher or lower."""
+    transfer: TransferLimit | None = None
+    limit_prices: list[LimitPrice] = field(default_factory=list)
 
     @property
     def abscissa(self) -> float | None:
@@ -109,6 +123,7 @@ class Result:
             "seconds": self.seconds,
             "seconds_by_step": self.seconds_by_step,
             "stability_prices": self.stability_prices,
+            "limit_prices": [asdict(each) for each in self.limit_prices],
             "limiting_mode": mode_to_dict(self.limiting_mode) if self.limiting_mode else None,
             "limiting_outage": self.limiting_outage,
             "intact_objective": self.intact_objective,
@@ -125,6 +140,7 @@ class Result:
                 }
                 for limit in self.outage_limits
             ],
+            "transfer": asdict(self.transfer) if self.transfer else None,
             "outages_left_out": self.outages_left_out,
             "optima": [asdict(optimum) for optimum in self.optima],
             **labels(self.case),

@@ -4,6 +4,7 @@ import re
 from collections import defaultdict
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from solvers.errors import InputError
 from solvers.files.network import read_network
@@ -14,8 +15,13 @@ from solvers.files.table import Row, read_table
 from solvers.grid.case import Case, Curve, Generator
 
 MAX_POINTS = 20
-_UNITS = {"c2": "$/MW2h", "c1": "$/MWh", "c0": "$/h", "ramp_mw": "MW", "move_mw": "MW", "ramp_cost": "$/MWh"} | {
-    f"{axis}{k}": unit for k in range(1, MAX_POINTS + 1) for axis, unit in (("mw", "MW"), ("cost", "$/h"))
+_UNITS = {
+    "c2": "$/MW2h",
+    "c1": "$/MWh",
+    "c0": "$/h",
+    **dict.fromkeys(("ramp_mw", "ramp_up_mw", "ramp_down_mw", "move_mw"), "MW"),
+    **dict.fromkeys(("ramp_cost", "offer_up", "offer_down"), "$/MWh"),
+    **{f"{axis}{k}": unit for k in range(1, MAX_POINTS + 1) for axis, unit in (("mw", "MW"), ("cost", "$/h"))},
 }
 COST_COLUMNS = list(_UNITS)
 
@@ -34,13 +40,15 @@ def with_cost_row(generator: Generator, row: Row, base: float) -> Generator:
             raise InputError(f"{row.place}: give either c2, c1 and c0, or points, not both")
         # A blank beside other coefficients is more likely lost than zero.
         cost = Curve.polynomial([row.number(name) if name in row.header else 0.0 for name in ("c0", "c1", "c2")], base)
-    return replace(
-        generator,
-        cost=cost,
-        ramp=row.number("ramp_mw") / base if "ramp_mw" in row else generator.ramp,
-        move=row.number("move_mw") / base if "move_mw" in row else generator.move,
-        ramp_cost=row.number("ramp_cost") * base if "ramp_cost" in row else generator.ramp_cost,
+    down, up = (
+        next((row.number(name) / base for name in (f"ramp_{way}_mw", "ramp_mw") if name in row), own)
+        for way, own in zip(("down", "up"), generator.ramps)
     )
+    prices: dict[str, Any] = {
+        name: row.number(name) * base for name in ("ramp_cost", "offer_up", "offer_down") if name in row
+    }
+    move = row.number("move_mw") / base if "move_mw" in row else generator.move
+    return replace(generator, cost=cost, ramp=up, ramp_down=None if down == up else down, move=move, **prices)
 
 
 def _from_table(path: Path, case: Case, omissions: Omissions) -> list[Generator]:

@@ -13,6 +13,7 @@ from solvers.files.contingencies.listing import entries_of
 from solvers.files.text import COMMENT, read_text
 from solvers.grid.case import Case
 from solvers.grid.elements import KINDS
+from solvers.grid.load_error import split_name
 from solvers.grid.outage_names import GROUPS, outage_names
 
 _ELEMENT = rf"(\d+(-\d+){{1,2}}|({'|'.join(KINDS)}):\d+)(:[^\s:/\\]+?)?"
@@ -35,7 +36,10 @@ def read_outage_names(given: object, case: Case, key: str = "stability.outages")
 
 
 def _name_or_file(item: str, is_listed: bool, key: str) -> str | Path:
-    path, is_name = Path(os.path.expanduser(item)), _NAME.fullmatch(item.replace(" ", ""))
+    path, is_name = (
+        Path(os.path.expanduser(item)),
+        _NAME.fullmatch(split_name(item.replace(" ", ""))[0] or "none" * bool(item)),
+    )
     if (not is_name or path.suffix.lower() in _FILES) and os.path.exists(path):
         return path
     if is_name or (is_listed and (item.startswith("-") or path.suffix.lower() not in _FILES)):

@@ -147,7 +147,7 @@ class Generator:
     mva_base: float = 100.0
     cost: Curve | None = None
     ramp: float = math.inf
-    """How far output can move, either way, in the time allowed after an outage."""
+    """How far output can rise in the time allowed after an outage."""
     ramp_cost: float = 0.0
     source_r: float = 0.0
     source_x: float = 0.0
@@ -164,12 +164,22 @@ class Generator:
     """How far a dispatch may lie from its own output, either way."""
     available: float | None = added_field(None, keyed=False)
     """What the wind or the sun gives a plant, if its file says that this is more than its output."""
+    ramp_down: float | None = added_field(None)
+    """How far it can fall, if that is not `ramp` too."""
+    offer_up: float | None = added_field(None)
+    offer_down: float | None = added_field(None)
+    """$/h per unit by which it is redispatched either way, if that is not its marginal cost."""
     step_r: float = added_field(0.0)
     step_x: float = added_field(0.0)
     step_tap: float = added_field(1.0)
     """A step-up transformer that only the dynamics have: its impedance on `mva_base`, and its ratio at the bus."""
     lacks_a_model: bool = added_field(False, keyed=False)
     """Whether the DYR file gives it one that was skipped as unknown."""
+
+    @property
+    def ramps(self) -> tuple[float, float]:
+        """Down and up."""
+        return self.ramp if self.ramp_down is None else self.ramp_down, self.ramp
 
     @property
     def has_step_up(self) -> bool:

@@ -100,8 +100,10 @@ def _generator_faults(case: Case, generator: Generator) -> Iterator[str]:
         yield f"has a voltage set-point of {generator.v_set}"
     if not (_finite(generator.step_r, generator.step_x) and 0 < generator.step_tap < math.inf):
         yield "has a step-up transformer whose impedance or ratio is out of range"
-    if not (generator.ramp >= 0 and 0 <= generator.ramp_cost < math.inf):
+    if not (all(ramp >= 0 for ramp in generator.ramps) and 0 <= generator.ramp_cost < math.inf):
         yield "has a negative ramp limit or ramp cost"
+    if not all(0 <= (offer or 0) < math.inf for offer in (generator.offer_up, generator.offer_down)):
+        yield "has a negative offer"
     if not generator.move >= 0:
         yield "has a negative move_mw"
     if cost := generator.cost:

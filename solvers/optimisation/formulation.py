@@ -77,12 +77,13 @@ class Formulation:
     def of_units(self, name: str, units: Sequence[int] | Ints, outage: Outage | None = None) -> Limit:
         return Limit(f"{name} of", [self.case.generators[k] for k in units], outage)
 
-    def distance(self, limit: Limit, difference: Expr, most: ArrayLike = np.inf) -> Expr:
-        """|difference|, provided that the objective puts a price on it."""
+    def cost_of_moving(self, limit: Limit, difference: Expr, prices: ArrayLike) -> Expr:
+        """`prices` are those of a unit down and of a unit up, in two rows, and their sums are positive."""
         zeros = np.zeros(difference.numel())
-        up, down = (self.variables(way, 0, most, zeros) for way in ("up", "down"))
+        up, down = (self.variables(way, 0, np.inf, zeros) for way in ("up", "down"))
         self.require(limit, difference - up + down, 0, 0)
-        return up + down
+        of_down, of_up = np.broadcast_to(prices, (2, len(zeros)))
+        return ca.dot(ca.DM(of_up), up) + ca.dot(ca.DM(of_down), down)
 
     def operating_state(
         self,
@@ -180,7 +181,7 @@ class Formulation:
             rating = np.array([branch.emergency_rating for branch in branches])
         pf, qf, pt, qt = flows
         if len(rated := np.flatnonzero(network.branch_on & np.isfinite(rating))):
-            limit = Limit("the rating of", [self.case.name_of(branches[k]) for k in rated], network.outage)
+            limit = Limit("the rating of", [self.case.name_of(branches[k]) for k in rated], network.outage, "rating")
             for p, q, end in ((pf, qf, f), (pt, qt, t)):
                 # Scaled so that a violation reads in per unit of apparent power.
                 loading = pick(p**2 + q**2, rated) / (2 * rating[rated])

@@ -74,6 +74,8 @@ class Limit:
     name: str
     owners: Sequence[object]
     outage: Outage | None = None
+    kind: str = ""
+    """What a result calls it, if its multiplier is a price for each unit of power."""
 
     def of(self, owner: object) -> str:
         return f"{self.name} {owner}" + (f" with {self.outage.name} out" if self.outage else "")

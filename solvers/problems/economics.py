@@ -1,13 +1,14 @@
 """Costs, benefits and flexible loads, as the problems use them."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import casadi as ca
 import numpy as np
 
 from solvers.errors import InputError, some
 from solvers.grid.case import Case, Curve
-from solvers.grid.outages import Outage, loads_served
+from solvers.grid.outages import loads_served
 from solvers.optimisation.formulation import Formulation, Operation
 from solvers.optimisation.problem import Limit
 from solvers.support.arrays import Expr, Floats, Ints, pick, spread
@@ -80,21 +81,17 @@ def with_active_load(model: Formulation, buses: Ints, served: Expr) -> tuple[Exp
 
 def ramping(model: Formulation, base: Operation, state: Operation, prices: Floats) -> Expr:
     """Limit how far the running generators move from the base state, and return what moving costs."""
-    ramps = np.array([generator.ramp for generator in model.case.generators])
-    priced, free = (state.running[(prices[state.running] > 0) == wanted] for wanted in (True, False))
-    if len(free := free[np.isfinite(ramps[free])]):
-        limit = model.of_units("the ramp limit", free, state.outage)
-        model.require(limit, pick(state.pg - base.pg, free), -ramps[free], ramps[free])
-    if not len(priced):
+    ramps = np.array([generator.ramps for generator in model.case.generators])
+    if len(limited := state.running[np.isfinite(ramps[state.running]).any(axis=1)]):
+        limit = replace(model.of_units("the ramp limit", limited, state.outage), kind="ramp")
+        model.require(limit, pick(state.pg - base.pg, limited), -ramps[limited, 0], ramps[limited, 1])
+    return moving(model, state, state.pg - base.pg, prices)
+
+
+def moving(model: Formulation, state: Operation, moves: Expr, prices: Floats) -> Expr:
+    """`prices` are by generator: a row for down and a row for up."""
+    if not len(priced := state.running[prices[:, state.running].any(axis=0)]):
         return 0
-    limit = model.of_units("the ramp limit", priced, state.outage)
-    return ca.dot(ca.DM(prices[priced]), model.distance(limit, pick(state.pg - base.pg, priced), ramps[priced]))
-
-
-def intact_probability(outages: Sequence[Outage], each: float) -> float:
-    if len(outages) * each >= 1:
-        raise InputError(
-            f"{len(outages)} outages of probability {each:g} leave none for the intact grid: "
-            "lower problem.outage_probability, or name fewer problem.contingencies"
-        )
-    return 1 - len(outages) * each
+    return model.cost_of_moving(
+        model.of_units("the move", priced, state.outage), pick(moves, priced), prices[:, priced]
+    )

@@ -15,8 +15,8 @@ from solvers.grid.preconditions import require_power_flow
 from solvers.optimisation.formulation import Formulation
 from solvers.optimisation.problem import Limit, Problem
 from solvers.problems.economics import (
-    intact_probability,
     marginal_costs,
+    moving,
     ramping,
     require_costs,
     typical_price,
@@ -38,7 +38,8 @@ class Redispatch(CorrectiveSettings):
     """$/MWh of load not served."""
 
     def check(self, case: Case) -> None:
-        require_costs(case)
+        # A unit that offers both ways needs no cost.
+        require_costs(replace(case, generators=tuple(g for g in case.generators if None in (g.offer_up, g.offer_down))))
         require_power_flow(case)
         super().check(case)
 
@@ -67,28 +68,27 @@ class Redispatch(CorrectiveSettings):
 def redispatch(case: Case, outages: Sequence[Outage], settings: Redispatch) -> Problem:
     """A stressed state has one outage, and the served load raised by the loading margin.
 
-    Generators offer to move either way at their marginal cost.
+    Generators that make no offer move either way at their marginal cost.
     """
     origin = power_flow(case)
     model = Formulation(case, origin)
-    offers = abs(marginal_costs(case, origin.pg))
+    stated = np.array([(g.offer_down, g.offer_up) for g in case.generators], dtype=float).T
+    offers = np.where(np.isnan(stated), abs(marginal_costs(case, origin.pg)), stated)
 
     def voltage_penalty(change: Expr) -> Expr:
         limit = Limit("the change of voltage at bus", [case.buses[k].number for k in base.generator_buses])
-        return settings.voltage_penalty * ca.sum1(model.distance(limit, pick(change, base.generator_buses)))
+        return model.cost_of_moving(limit, pick(change, base.generator_buses), settings.voltage_penalty)
 
     loads = np.flatnonzero(origin.pd > 0)
     served = model.variables("pd", 0, origin.pd[loads], origin.pd[loads])
-    probability = intact_probability(outages, settings.outage_probability)
-    base = model.operating_state(load=with_active_load(model, loads, served), probability=probability)
-    priced = base.running[offers[base.running] > 0]
-    moves = model.distance(model.of_units("the move", priced), pick(base.pg - origin.pg, priced))
-    moved = ca.dot(ca.DM(offers[priced]), moves)
+    intact, *probabilities = settings.probabilities(case, outages)
+    base = model.operating_state(load=with_active_load(model, loads, served), probability=intact)
+    moved = moving(model, base, base.pg - origin.pg, offers)
     total = base.probability * (moved + voltage_penalty(base.vm - origin.vm))
     total += settings.curtailment_cost * case.base_mva * ca.sum1(origin.pd[loads] - served)
     stress = 1 + settings.loading_margin
-    for outage in outages:
+    for outage, probability in zip(outages, probabilities):
         load = stress * base.pd, stress * base.qd
-        state = model.operating_state(outage, load=load, probability=settings.outage_probability)
+        state = model.operating_state(outage, load=load, probability=probability)
         total += state.probability * (ramping(model, base, state, offers) + voltage_penalty(state.vm - base.vm))
     return model.minimise(total, typical_price(case))

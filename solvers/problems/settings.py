@@ -1,14 +1,16 @@
 """What every problem provides, and what it may ask of the run that solves it."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar, Protocol
 
 from solvers.answers.attempt import Attempt
 from solvers.errors import InputError, some
 from solvers.files.outage_list import read_outage_names
+from solvers.files.text import is_number
 from solvers.grid.case import Case
-from solvers.grid.outage_names import GROUPS, label_of, outage_names, passed_over, select_outages
+from solvers.grid.outage_names import GROUPS, label_of, one_outage, outage_names, passed_over, select_outages
 from solvers.grid.outages import Outage
 from solvers.optimisation.problem import Problem
 from solvers.security.checks import OutageCheck
@@ -83,8 +85,33 @@ class CorrectiveSettings(ProblemSettings):
     """A problem that has a state of its own for each contingency, after corrective moves."""
 
     outage_probability: float = setting(0.01, above=0, below=1)
+    outage_probabilities: Any = None
+    """For the contingencies that have one of their own: by name, or as a list of NAME=PROBABILITY."""
+
+    def probabilities(self, case: Case, outages: Sequence[Outage]) -> list[float]:
+        """The intact grid's, and then each outage's."""
+        own = self._own_probabilities(case)
+        each = [own.get(outage, self.outage_probability) for outage in outages]
+        if sum(each) >= 1 - 1e-12:
+            raise InputError(
+                f"{len(outages)} outages whose probabilities add up to {sum(each):g} leave none for the intact grid: "
+                "lower problem.outage_probability, or name fewer problem.contingencies"
+            )
+        return [1 - math.fsum(each), *each]
+
+    def _own_probabilities(self, case: Case) -> dict[Outage, float]:
+        given, found, key = self.outage_probabilities or {}, {}, "problem.outage_probabilities"
+        pairs = given.items() if isinstance(given, Mapping) else [n.rpartition("=")[::2] for n in outage_names(given)]
+        for name, value in pairs:
+            if not (name and is_number(str(value)) and 0 < float(value) < 1):
+                raise InputError(f"{key} has {name}={value}: give each outage's name, and a number between 0 and 1")
+            if (outage := one_outage(case, str(name), self.names(case))) not in self.outages(case):
+                raise InputError(f"{key} has {name}, which is none of problem.contingencies")
+            found[outage] = float(value)
+        return found
 
     def check(self, case: Case) -> None:
+        self._own_probabilities(case)
         _, islanding = split_islanding(case, self.outages(case))
         if refused := [outage.name for outage in self.named_outages(case) if outage in islanding]:
             raise InputError(f"outage {some(refused)} splits the grid into islands, which cannot be secured")

@@ -15,7 +15,6 @@ from solvers.optimisation.problem import Limit, Problem
 from solvers.problems.economics import (
     consumer_benefit,
     generation_cost,
-    intact_probability,
     ramping,
     require_costs,
     typical_price,
@@ -50,10 +49,10 @@ class ExpectedSecurity(CorrectiveSettings):
         require_costs(case)
         _require_sound_benefits(case)
         super().check(case)
-        intact_probability(split_islanding(case, self.outages(case))[0], self.outage_probability)
+        self.probabilities(case, split_islanding(case, self.outages(case))[0])
 
     def formulate(self, case: Case, outages: Sequence[Outage]) -> Problem:
-        return expected_security(case, outages, self.outage_probability)
+        return expected_security(case, outages, self.probabilities(case, outages))
 
     def run(self, case: Case, solver: Solver) -> Attempt:
         outages = self.securable(case, solver)[0]
@@ -66,14 +65,14 @@ def welfare(case: Case) -> Problem:
     return model.maximise(_surplus(model, state), typical_price(case))
 
 
-def expected_security(case: Case, outages: Sequence[Outage], probability: float) -> Problem:
+def expected_security(case: Case, outages: Sequence[Outage], probabilities: Sequence[float]) -> Problem:
     """After an outage, generators ramp and loads that have an interruption cost may be dropped."""
     model = Formulation(case)
-    base = model.operating_state(load=_elastic_load(model), probability=intact_probability(outages, probability))
+    base = model.operating_state(load=_elastic_load(model), probability=probabilities[0])
     expected = base.probability * _surplus(model, base)
-    ramp_prices = np.array([generator.ramp_cost for generator in case.generators])
-    for outage in outages:
-        load, interruption = _interrupted_load(model, base)
+    ramp_prices = np.array([[generator.ramp_cost for generator in case.generators]] * 2)
+    for outage, probability in zip(outages, probabilities[1:]):
+        load, interruption = _interrupted_load(model, base, outage)
         state = model.operating_state(outage, load=load, probability=probability)
         expected += probability * (_surplus(model, state) - ramping(model, base, state, ramp_prices) - interruption)
     return model.maximise(expected, typical_price(case))
@@ -88,13 +87,14 @@ def _elastic_load(model: Formulation) -> tuple[Expr, Expr]:
     return with_active_load(model, elastic, model.variables("pd", 0, np.inf, model.origin.pd[elastic]))
 
 
-def _interrupted_load(model: Formulation, base: Operation) -> tuple[tuple[Expr, Expr], Expr]:
+def _interrupted_load(model: Formulation, base: Operation, outage: Outage) -> tuple[tuple[Expr, Expr], Expr]:
     """The load after an outage, and the cost of what was dropped from the base state's."""
     buses = model.case.buses
     flexible = np.flatnonzero([bus.interruption_cost is not None and bus.pd > 0 for bus in buses])
     served = model.variables("pd", 0, np.inf, model.origin.pd[flexible])
     dropped = pick(base.pd, flexible) - served
-    model.require(Limit("the most load at bus", [buses[k].number for k in flexible]), dropped, lower=0)
+    limit = Limit("the most load at", [f"bus {buses[k].number}" for k in flexible], outage, "interruption")
+    model.require(limit, -dropped, upper=0)
     pd, qd = with_active_load(model, flexible, model.origin.pd[flexible] - dropped)
     load = base.pd + pd - model.origin.pd, base.qd + qd - model.origin.qd
     return load, ca.dot(ca.DM([buses[k].interruption_cost for k in flexible]), dropped)

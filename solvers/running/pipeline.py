@@ -14,7 +14,7 @@ from solvers.answers.conclusion import caveats, findings, is_worse, verdict
 from solvers.answers.diagnosis import limiting_mode, own_limits
 from solvers.answers.fragility import Fragility, fragility
 from solvers.answers.limits import outage_limits, with_binding_limits
-from solvers.answers.prices import nodal_prices, stability_prices
+from solvers.answers.prices import limit_prices, nodal_prices, stability_prices
 from solvers.answers.remedies import best_site, of_limiting
 from solvers.answers.result import Result
 from solvers.answers.unsecured import unsecured
@@ -38,7 +38,7 @@ from solvers.running.job import Job
 from solvers.running.limits import Limits
 from solvers.running.rounds import Rounds
 from solvers.security.checker import Checker
-from solvers.security.checks import OutageCheck
+from solvers.security.checks import OutageCheck, worth_telling
 from solvers.security.flows import with_limits
 from solvers.security.screening import Check, Contingency, check_outage
 from solvers.stability.assessment import Inquiry
@@ -188,6 +188,7 @@ class _Run:
 
     def conclude(self, attempt: Attempt) -> Result:
         job, problem, solution, plain = self.job, attempt.problem, attempt.solution, self.plain
+        attempt = replace(attempt, outages=worth_telling(attempt.outages, job.security.load_error))
         self.stopwatch.total()
         # The plain optimum is there for comparison only, so it is not timed as part of the solve.
         steps = {name: seconds for name, seconds in self.stopwatch.seconds.items() if name != "comparison"}
@@ -211,7 +212,9 @@ class _Run:
         if intact is not None and status == "solved":
             intact = (max if job.problem.maximises else min)(intact, objective)  # it is an answer to that too
         names = Names.of(job.case, [*(c.outage for c in attempt.outages), *(s.outage for s in attempt.states)])
-        fragile = fragility(attempt, self.checker) if status == "solved" else Fragility()
+        fragile = (
+            fragility(job.case, attempt.states, attempt.outages, self.checker) if status == "solved" else Fragility()
+        )
         warnings = [*self.warnings, *own * (status == "solved"), *filter(None, [fragile.warning])]
         warnings += caveats(attempt, job.security)
         result = Result(
@@ -227,6 +230,7 @@ class _Run:
             seconds_by_step=steps,
             warnings=[*map(names.added, warnings)],
             prices=nodal_prices(problem, solution) if priced and problem.unit == "$/h" else None,
+            limit_prices=limit_prices(problem, solution) if priced and problem.unit == "$/h" else [],
             stability_prices=stability_prices(problem, solution, apart) if priced else None,
             limiting_mode=mode,
             plain_objective=problem.objective(plain.solution.z) if plain else None,

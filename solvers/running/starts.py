@@ -14,8 +14,10 @@ from solvers.grid.power_flow import starting_point
 from solvers.optimisation.expansion import unit_sizes
 from solvers.optimisation.method import Iteration
 from solvers.optimisation.nearest import REACH
+from solvers.problems.transfer import Transfer
 from solvers.running.job import Job
 from solvers.running.pipeline import run_once
+from solvers.running.transfer import run_transfer
 from solvers.stability.criterion import TOLERANCE
 from solvers.support.progress import Step
 
@@ -29,6 +31,8 @@ def run_job(
     on_iteration: Callable[[Iteration], None] | None = None,
     on_step: Callable[[Step], None] | None = None,
 ) -> Result:
+    if isinstance(job.problem, Transfer):
+        return run_transfer(job, job.problem, evaluator or InProcess(), on_step or (lambda step: None))
     if job.starts == 1 or not job.intact_criterion:
         return run_once(job, evaluator, on_iteration, on_step)
     if on_step:

@@ -68,14 +68,11 @@ class Checker:
             bases = bases_at(self.case, x, self.inquiry, self.evaluator)
         except NumericalError:
             return self.whole(x, outages)
-        glances = [
-            Glance(Strike(outage, x, self.inquiry, self.state), bases)
-            for outage in outages
-            if not loses_nothing(outage)
-        ]
+        stricter = [outage for outage in outages if loses_nothing(outage) and self.inquiry_of(outage) != self.inquiry]
+        glances = [Glance(Strike(each, x, self.inquiry, self.state), bases) for each in outages if each not in stricter]
         checks = self._each("estimating outages", estimate_outage, glances, 8 * BUSES_PER_BATCH)
         checks = [replace(check, reason=UNCHECKED) if check.is_in_doubt else check for check in checks]
-        return checks + self.whole(x, [*filter(loses_nothing, outages)])
+        return checks + self.whole(x, stricter)
 
     def estimated(self, x: Floats, outages: Sequence[Outage]) -> list[OutageCheck]:
         found = {check.outage: check for check in self.glanced(x, outages)}

@@ -180,6 +180,12 @@ def _beyond(case: Case, strike: Strike, after: AfterOutage | None) -> tuple[Exce
     return tuple(each for each in worst_of_each_kind(after.network, after.point, TOLERANCE) if each.unit != "Mvar")
 
 
+def worth_telling(worst_first: Sequence[OutageCheck], load_error: float) -> list[OutageCheck]:
+    """Of the levels within a range of load, only the one that stands worst."""
+    inner = [check.outage for check in worst_first if 0 < abs(check.outage.load_error) < load_error]
+    return [check for check in worst_first if check.outage not in inner[1:]]
+
+
 def ranked(checks: Sequence[OutageCheck], criterion: Criterion) -> list[OutageCheck]:
     """Worst first: by abscissa if that is the one limit, and else by damping."""
 

@@ -39,8 +39,8 @@ def _any_outage(case: Case) -> Problem:
     origin = power_flow(case)
     model = Formulation(case, origin)
     margin = model.variables("loading margin", -1, LARGEST_MARGIN, 0.0)
-    ramps = np.array([generator.ramp for generator in case.generators])
+    down, up = np.array([generator.ramps for generator in case.generators]).T
     p_min, p_max = generator_limits(case, "p")
-    reach = np.clip(origin.pg - ramps, p_min, p_max), np.clip(origin.pg + ramps, p_min, p_max)
+    reach = np.clip(origin.pg - down, p_min, p_max), np.clip(origin.pg + up, p_min, p_max)
     model.operating_state(load=((1 + margin) * origin.pd, (1 + margin) * origin.qd), p_limits=reach, any_outage=True)
     return model.maximise(margin, 1 / max(origin.pd.sum(), 1.0), unit="")

@@ -59,7 +59,7 @@ class Security:
         named = select_outages(case, self.names, spurs_are_branches=False)
         ends = [self.load_error, -self.load_error] * bool(self.load_error)
         events: list[tuple[Outage | None, float]] = [
-            (None, end * k / LEVELS) for end in ends for k in range(LEVELS, 0, -1)
+            (None, end * (k / LEVELS)) for end in ends for k in range(LEVELS, 0, -1)
         ]
         events += [(outage, end) for outage in named if not outage.load_error for end in ends]
         return [*named, *(with_load_error(case, *event) for event in events)]

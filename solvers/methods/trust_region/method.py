@@ -18,7 +18,7 @@ ALLOWANCE = 2.5e5
 
 @dataclass(kw_only=True)
 class TrustRegion(SearchSettings, Method):
-    problems = ("cost", "welfare", "expected_security", "redispatch", "min_shift", "max_damping")
+    problems = ("cost", "welfare", "expected_security", "redispatch", "min_shift", "max_damping", "transfer")
     secures_outages = searches_widely = True
     name: str = choice("trust_region")
     restarts: int = setting(2, least=0)

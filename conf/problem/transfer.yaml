@@ -1,0 +1,2 @@
+defaults:
+  - /schema/problem/transfer@_here_
