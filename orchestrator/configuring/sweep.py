@@ -7,6 +7,7 @@ import os
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, fields
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -58,7 +59,7 @@ class Sweep:
         chosen = self.shared["out"] or self.hydra_folder
         return Path(os.path.expanduser(chosen)) if chosen else Path("outputs") / (self.shared["name"] or self._cases)
 
-    @property
+    @cached_property
     def _cases(self) -> str:
         cases = [variant.config["case"] for variant in self.variants]
         names = dict.fromkeys(Path(case["network"]).stem if case["network"] else str(case["name"]) for case in cases)

@@ -109,6 +109,7 @@ class Run:
 def plan(sweep: Sweep) -> list[Run]:
     """Read every file once and check every config, so that bad input stops the study before it starts."""
     grids, starts, profiles = cache(_grid), cache(start_at), cache(read_profile)
+    store = Store(sweep.folder)
     hashes: dict[tuple[str, str | None], dict[str, str]] = {}
     named: dict[str, Resolved] = {}
     checked: dict[str, list[str]] = {}
@@ -129,7 +130,7 @@ def plan(sweep: Sweep) -> list[Run]:
             (job := job_of(config, case, start)).check()
             checked[alike] = corrections(case, job.problem) + after_outages(job)
         changes = checked[alike] + ([json.dumps(loading.to_dict())] if loading else [])
-        entry = Entry(_key(config, case, start, changes, Store(sweep.folder)), variant.varied)
+        entry = Entry(_key(config, case, start, changes, store), variant.varied)
         runs.setdefault(
             entry.key, Run(entry, config, case, hashes[files], start, None if loading else raw, typed, loading)
         )

@@ -33,7 +33,7 @@ class Fragility:
 
 
 def fragility(case: Case, states: list[CheckedState], outages: list[OutageCheck], checker: Checker) -> Fragility:
-    """With load higher and lower, in the base state and after the worst outages. On a large grid, modes are followed."""
+    """With load higher and lower, in the base state and after the worst outages. Sparse modes are only followed."""
     base, asked = states[0], states[0].stability.criterion
     if (now := worst_figures([base], outages)[1]) is None:
         return Fragility()
