@@ -103,6 +103,7 @@ def _over_time(columns: Record, limit: float | None, unit: str) -> Figure:
 @styled
 def _duration(columns: Record, limit: float | None, unit: str) -> Figure:
     figure, (damping, cost) = panels_of(2)
+    figure.set_figwidth(10)
 
     def draw(axes: Any, values: np.ndarray, sign: int, **style: Any) -> None:
         ranked = sign * np.sort(sign * values[np.isfinite(values)])

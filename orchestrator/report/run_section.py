@@ -28,7 +28,7 @@ def run_section(folder: Path, name: str, result: Record, case: Case | None) -> S
     key, config = result["key"], result["config"]
     verdict = "Yes" if result["status"] == "solved" else f"No, {result['status']}"
     objective = f"{number(result['objective'], 'z,.2f')} {result['unit']}"
-    solved = {"Was it solved?": f"{verdict}, at {objective}: {result['message']}."}
+    solved = {"Was it solved?": f"{verdict}, at {objective}: {result['message'].partition('. Beyond that')[0]}."}
     section = Section(folder, name, solved | answers(result))
     section.show(f"{key}_transfer", "Each point is a power flow and its modes.", transfer_curve(result), leads=True)
     if case:

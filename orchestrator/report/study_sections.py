@@ -26,6 +26,7 @@ _MARGINS = {
     "stability.abscissa": "abscissa limit (1/s)",
     "stability.damping": "damping limit (ratio)",
     "stability.outage_damping": "damping limit after an outage (ratio)",
+    "stability.load_error": "error of load (share)",
     "problem.loading_margin": "loading margin (share of load)",
 }
 

@@ -22,6 +22,7 @@ from orchestrator.storing.store import FORMAT, Entry, Record, Store, packed
 from solvers.answers.remedies import BEST_SITE
 from solvers.answers.result import labels
 from solvers.evaluator import Evaluator
+from solvers.files.load import locate
 from solvers.files.profiles.read import loading_of, read_profile
 from solvers.files.text import read_bytes
 from solvers.grid.case import Case
@@ -108,7 +109,7 @@ class Run:
 
 def plan(sweep: Sweep) -> list[Run]:
     """Read every file once and check every config, so that bad input stops the study before it starts."""
-    grids, starts, profiles = cache(_grid), cache(start_at), cache(read_profile)
+    grids, starts, profiles, places = cache(_grid), cache(start_at), cache(read_profile), cache(locate)
     store = Store(sweep.folder)
     hashes: dict[tuple[str, str | None], dict[str, str]] = {}
     named: dict[str, Resolved] = {}
@@ -117,7 +118,7 @@ def plan(sweep: Sweep) -> list[Run]:
     for variant in sweep.variants:
         config, asked = variant.config, build(CaseConfig, variant.config["case"], "case.")
         case, raw = grids(source := json.dumps(vars(asked.at_own_load())))
-        profile = profiles(asked.profile, case) if asked.profile else None
+        profile = profiles(asked.profile, case, places(asked.network or str(asked.name))) if asked.profile else None
         loading = loading_of(case, asked.load_scale, profile, asked.hour, asked.enforce_q_limits)
         if (files := (source, asked.profile)) not in hashes:
             hashes[files] = provenance.data_hashes(config, case)

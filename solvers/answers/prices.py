@@ -4,6 +4,8 @@ from collections import Counter
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from solvers.grid.load_error import loses_nothing
 from solvers.optimisation.method import Solution
 from solvers.optimisation.problem import Problem
@@ -34,14 +36,17 @@ def nodal_prices(problem: Problem, solution: Solution) -> list[tuple[Floats, Flo
 def limit_prices(problem: Problem, solution: Solution) -> list[LimitPrice]:
     """Of the ramp limits, ratings and limits on interruption that bind in the problem's own states."""
     assert solution.multipliers is not None
-    per_mw, first = solution.multipliers * abs(problem.scale) / problem.case.base_mva, 0
+    base = problem.case.base_mva
+    per_mw, first = solution.multipliers * abs(problem.scale) / base, 0
     probabilities, found = {state.outage: state.probability for state in problem.states}, Counter[Any]()
     for limit in problem.limits:
-        for owner, price in zip(limit.owners if limit.kind else (), per_mw[first:].tolist()):
-            found[limit.kind, str(owner), limit.outage] += price  # a branch is rated at both ends
-        first += len(limit.owners)
+        rows, first = per_mw[first : first + len(limit.owners)], first + len(limit.owners)
+        if limit.kind:
+            prices, (down, up) = rows / probabilities[limit.outage], (0, 0) if limit.paid is None else limit.paid / base
+            for owner, price in zip(limit.owners, (prices - np.clip(prices, -down, up)).tolist()):
+                found[limit.kind, str(owner), limit.outage] += price  # a branch is rated at both ends
     every = [
-        LimitPrice(kind, element, outage and outage.name, price / probabilities[outage], price)
+        LimitPrice(kind, element, outage.name if outage else None, price, price * probabilities[outage])
         for (kind, element, outage), price in found.items()
     ]
     return [each for each in every if abs(each.price) >= LEAST_PRICE]

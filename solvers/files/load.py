@@ -108,7 +108,7 @@ def load_case(
     is_own_load = load_scale == 1 and profile is None
     case = _at_own_state(with_reactive_limits(case) if enforce_q_limits and is_own_load else case, limits)
     case = case if move_limit is None else with_move_limit(case, move_limit)
-    hours = None if profile is None else read_profile(profile, case)
+    hours = None if profile is None else read_profile(profile, case, path)
     loading = loading_of(case, load_scale, hours, hour, enforce_q_limits)
     return loading.applied_to(case) if loading else case
 

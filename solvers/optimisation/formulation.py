@@ -77,12 +77,12 @@ class Formulation:
     def of_units(self, name: str, units: Sequence[int] | Ints, outage: Outage | None = None) -> Limit:
         return Limit(f"{name} of", [self.case.generators[k] for k in units], outage)
 
-    def cost_of_moving(self, limit: Limit, difference: Expr, prices: ArrayLike) -> Expr:
-        """`prices` are those of a unit down and of a unit up, in two rows, and their sums are positive."""
+    def cost_of_moving(self, limit: Limit, difference: Expr, prices: ArrayLike, most: ArrayLike = np.inf) -> Expr:
+        """`prices` and `most` each have a row for down and a row for up. One way at least must have a price."""
         zeros = np.zeros(difference.numel())
-        up, down = (self.variables(way, 0, np.inf, zeros) for way in ("up", "down"))
+        (of_down, of_up), reach = (np.broadcast_to(each, (2, len(zeros))) for each in (prices, most))
+        up, down = self.variables("up", 0, reach[1], zeros), self.variables("down", 0, reach[0], zeros)
         self.require(limit, difference - up + down, 0, 0)
-        of_down, of_up = np.broadcast_to(prices, (2, len(zeros)))
         return ca.dot(ca.DM(of_up), up) + ca.dot(ca.DM(of_down), down)
 
     def operating_state(

@@ -76,6 +76,8 @@ class Limit:
     outage: Outage | None = None
     kind: str = ""
     """What a result calls it, if its multiplier is a price for each unit of power."""
+    paid: Floats | None = field(default=None, compare=False)
+    """The part of each multiplier that only pays for a move: a row for down and a row for up."""
 
     def of(self, owner: object) -> str:
         return f"{self.name} {owner}" + (f" with {self.outage.name} out" if self.outage else "")

@@ -80,18 +80,18 @@ def with_active_load(model: Formulation, buses: Ints, served: Expr) -> tuple[Exp
 
 
 def ramping(model: Formulation, base: Operation, state: Operation, prices: Floats) -> Expr:
-    """Limit how far the running generators move from the base state, and return what moving costs."""
-    ramps = np.array([generator.ramps for generator in model.case.generators])
-    if len(limited := state.running[np.isfinite(ramps[state.running]).any(axis=1)]):
-        limit = replace(model.of_units("the ramp limit", limited, state.outage), kind="ramp")
-        model.require(limit, pick(state.pg - base.pg, limited), -ramps[limited, 0], ramps[limited, 1])
-    return moving(model, state, state.pg - base.pg, prices)
+    """Limit how far the running generators move from the base state, and return what moving costs.
 
+    `prices` are by generator: a row for down and a row for up.
+    """
+    ramps, moves = np.array([generator.ramps for generator in model.case.generators]).T, state.pg - base.pg
+    priced, free = (state.running[prices[:, state.running].any(axis=0) == wanted] for wanted in (True, False))
 
-def moving(model: Formulation, state: Operation, moves: Expr, prices: Floats) -> Expr:
-    """`prices` are by generator: a row for down and a row for up."""
-    if not len(priced := state.running[prices[:, state.running].any(axis=0)]):
+    def limit(units: Ints) -> Limit:
+        return replace(model.of_units("the ramp limit", units, state.outage), kind="ramp", paid=prices[:, units])
+
+    if len(free := free[np.isfinite(ramps[:, free]).any(axis=0)]):
+        model.require(limit(free), pick(moves, free), -ramps[0, free], ramps[1, free])
+    if not len(priced):
         return 0
-    return model.cost_of_moving(
-        model.of_units("the move", priced, state.outage), pick(moves, priced), prices[:, priced]
-    )
+    return model.cost_of_moving(limit(priced), pick(moves, priced), prices[:, priced], ramps[:, priced])

@@ -16,7 +16,6 @@ from solvers.optimisation.formulation import Formulation
 from solvers.optimisation.problem import Limit, Problem
 from solvers.problems.economics import (
     marginal_costs,
-    moving,
     ramping,
     require_costs,
     typical_price,
@@ -83,7 +82,9 @@ def redispatch(case: Case, outages: Sequence[Outage], settings: Redispatch) -> P
     served = model.variables("pd", 0, origin.pd[loads], origin.pd[loads])
     intact, *probabilities = settings.probabilities(case, outages)
     base = model.operating_state(load=with_active_load(model, loads, served), probability=intact)
-    moved = moving(model, base, base.pg - origin.pg, offers)
+    priced = base.running[offers[:, base.running].any(axis=0)]
+    moves = pick(base.pg - origin.pg, priced)
+    moved = model.cost_of_moving(model.of_units("the move", priced), moves, offers[:, priced])
     total = base.probability * (moved + voltage_penalty(base.vm - origin.vm))
     total += settings.curtailment_cost * case.base_mva * ca.sum1(origin.pd[loads] - served)
     stress = 1 + settings.loading_margin

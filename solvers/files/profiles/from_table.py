@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from solvers.errors import InputError
+from solvers.errors import InputError, some
 from solvers.files.profiles.columns import ADVICE, target_of
 from solvers.files.profiles.profile import Profile
 from solvers.files.profiles.stamps import read_times, time_role
@@ -18,6 +18,7 @@ from solvers.support.arrays import Floats
 
 LIKE_A_FACTOR = 2.0
 """A column with no unit that never passes this, where the case has ten times as many MW, is hardly in MW."""
+_RIVAL = {"MW": "pu", "pu": "MW"}
 
 
 def from_table(path: Path, text: str, case: Case) -> Profile:
@@ -26,7 +27,9 @@ def from_table(path: Path, text: str, case: Case) -> Profile:
     heading, roles = f"{path}, line {start + 1}", {name: role for name in header if (role := time_role(name))}
     found = [each for each in cells_below(path, lines, start, separator, header) if not COMMENT.match(each[1][0])]
     if found and all(_is_a_unit(cell) for cell in found[0][1]) and len(found[0][1]) >= len(header):
-        header = [name if name in roles else f"{name} {unit}".strip() for name, unit in zip(header, found.pop(0)[1])]
+        header = [
+            name if name in roles else f"{name} {unit.lower()}".strip() for name, unit in zip(header, found.pop(0)[1])
+        ]
     if not header[0] and not roles:
         header[0], roles = "time", {"time": "time"}  # a data frame's index
     if len(set(named := [name for name in header if name])) < len(named):
@@ -34,10 +37,12 @@ def from_table(path: Path, text: str, case: Case) -> Profile:
     if not (rows := [row_of(place, cells, header, named) for place, cells in found]):
         raise InputError(f"{path}: has no rows below its header")
     labels, moments, span = read_times(rows, roles)
-    rows = [Row(row.place, {name: cell for name, cell in row.cells.items() if name not in roles}, []) for row in rows]
+    remarks = [name for name in named if name not in roles and not target_of(name) and _has_no_figure(name, rows)]
+    named = [name for name in named if name not in (*roles, *remarks)]
+    rows = [Row(row.place, {name: row.cells[name] for name in named if name in row.cells}, []) for row in rows]
     settle_decimal_mark(without_grouping(rows), separator)
     columns = dict[Target, Floats]()
-    for name in (name for name in named if name not in roles):
+    for name in named:
         target, values = _column(name, rows, case, heading)
         if (
             columns.setdefault(target, values) is not values
@@ -49,10 +54,8 @@ def from_table(path: Path, text: str, case: Case) -> Profile:
     # The narrowest comes first, and Q before the P that it would else follow.
     targets = tuple(sorted(columns, key=lambda t: ([*SCOPES, "gen"].index(t.scope), t.unit != "Mvar")))
     table = np.array([columns[target] for target in targets]).T
-    return Profile(path.name, labels, [(targets, row) for row in table], span, (f"loads follow {path.name}",), moments)
-
-
-_RIVAL = {"MW": "pu", "pu": "MW"}
+    notes = f"loads follow {path.name}", *[f"{path.name}: column {some(remarks)} was not used"] * bool(remarks)
+    return Profile(path.name, labels, [(targets, row) for row in table], span, notes, moments)
 
 
 def _find_header(path: Path, lines: list[str]) -> tuple[int, str, list[str]]:
@@ -68,6 +71,10 @@ def _find_header(path: Path, lines: list[str]) -> tuple[int, str, list[str]]:
     if not found:
         raise InputError(f"{path}: found no header line; name its columns {ADVICE}")
     return found
+
+
+def _has_no_figure(name: str, rows: list[Row]) -> bool:
+    return not any(row.cells.get(name, "").lstrip("+-.,")[:1].isdigit() for row in rows)
 
 
 def _is_a_unit(cell: str) -> bool:

@@ -16,8 +16,11 @@ from solvers.grid.case import Case
 from solvers.grid.loading import Loading
 
 
-def read_profile(typed: str | PathLike[str], case: Case) -> Profile:
-    return _parsed(path := Path(os.path.expanduser(typed)), read_bytes(path), case)
+def read_profile(typed: str | PathLike[str], case: Case, source: Path) -> Profile:
+    """It may also lie in the case's own folder, if its `source` is one."""
+    path = Path(os.path.expanduser(typed))
+    path = source / path if not path.exists() and os.path.isfile(source / path) else path
+    return _parsed(path, read_bytes(path), case)
 
 
 @lru_cache(maxsize=1)

@@ -46,7 +46,7 @@ def moment_of(text: str, day_first: bool = False) -> datetime | None:
     except ValueError:
         try:
             with warnings.catch_warnings(action="ignore"):  # of zones that it does not know
-                moment = parser.parse(text, _SOME_DAY, dayfirst=day_first and not re.match(r"\d{4}", text))
+                moment = parser.parse(text, default=_SOME_DAY, dayfirst=day_first and not re.match(r"\d{4}", text))
         except (ValueError, OverflowError):
             return None
     with suppress(ValueError, OverflowError):
@@ -67,7 +67,7 @@ def read_times(rows: list[Row], roles: dict[str, str]) -> tuple[list[str], list[
                 raise InputError(f"{row.place}: hour {label} is repeated")
         return labels, [], 1.0
     readings = list(_readings(rows, {column: role for column, role in roles.items() if role != LABEL}))
-    times = min(readings, key=lambda times: times.count(None) * len(times) or len(_uneven(times)[1]))
+    times = min(readings, key=lambda times: times.count(None) or len(_uneven(times)[1]))
     if None in times:
         k = times.index(None)
         raise InputError(f"{rows[k].place}: '{labels[k][:40]}' is no hour or time; a column of names is called {LABEL}")
@@ -126,8 +126,8 @@ def _readings(rows: list[Row], roles: dict[str, str]) -> Iterator[list[Any]]:
     for reading in stamps:
         yield [stamp and _guarded(stamp.__add__, more) for stamp, more in zip(reading, within)]
         yield reading
-    if "hour" in counted:
-        yield [int(each) if each.is_integer() else each for each in counted["hour"]]
+    if "hour" in counted and stamps:  # it may count through the year
+        yield [stamp and (int(each) if each.is_integer() else each) for stamp, each in zip(stamps[0], counted["hour"])]
 
 
 def _within_the_day(counted: dict[str, list[float]], size: int) -> list[timedelta]:

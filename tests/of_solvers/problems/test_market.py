@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from solvers import ExpectedSecurity, load_case, solve
+from solvers import ExpectedSecurity, InputError, Redispatch, load_case, modal_analysis, solve
 
 
 @pytest.fixture(scope="module")
@@ -90,3 +90,90 @@ def test_ramp_costs_are_paid_in_expectation(market):
 
     penalties = 500 * abs(after.pg - base.pg).sum() + 1e4 * (base.pd - after.pd).sum()
     assert result.objective == pytest.approx(0.9 * surplus(base) + 0.1 * (surplus(after) - penalties), abs=1e-3)
+
+
+def test_table_f3(market):
+    """The thesis's printed point, and its printed modes."""
+    loads = {5: 1.2308 + 0.4922j, 6: 0.8574 + 0.2858j, 8: 1.0589 + 0.3705j}
+    buses = [replace(b, pd=loads.get(b.number, 0j).real, qd=loads.get(b.number, 0j).imag) for b in market.buses]
+    units = [
+        replace(g, pg=p, v_set=v) for g, p, v in zip(market.generators, (1.2091, 1.2765, 0.6905), (1.03, 1.045, 1.045))
+    ]
+    modes = modal_analysis(replace(market, buses=tuple(buses), generators=tuple(units))).eigenvalues
+    for printed in -0.3 + 8.3586j, -0.9785 + 12.7279j, -0.4581 + 0.5168j, -0.4668 + 1.164j, -4.6266:
+        assert abs(modes - printed).min() < 0.005
+
+
+def test_the_prices_of_ramp_limits(market):
+    prices = solve(market, "expected_security").limit_prices
+    printed = {("5-7", 1): 0.36, ("5-7", 2): -0.16, ("6-9", 3): -0.11, ("7-8", 2): -0.40, ("7-8", 3): 0.58}
+    ramps = {(each.outage, int(each.element.split()[1])): each.price for each in prices if each.kind == "ramp"}
+    assert ramps == pytest.approx(printed, abs=0.01)
+
+
+def test_the_price_of_a_rating_is_a_finite_difference(market):
+    def rated(mva):
+        return replace(
+            market,
+            branches=tuple(
+                replace(b, rating=mva / 100) if b.to_bus == 7 and b.from_bus == 2 else b for b in market.branches
+            ),
+        )
+
+    less, at, more = (solve(rated(mva), "welfare") for mva in (119.5, 120, 120.5))
+    (price,) = at.limit_prices
+    assert (price.kind, price.element, price.outage) == ("rating", "branch 2-7", None)
+    assert price.price == pytest.approx(more.objective - less.objective, rel=1e-3)
+
+
+def test_the_price_of_interruption_is_its_cost_beyond_what_the_load_is_worth(market):
+    result = solve(market, ExpectedSecurity(contingencies=["4-6"]))
+    price = next(each.price for each in result.limit_prices if each.element == "bus 8")
+    bus, (active, reactive) = market.buses[7], result.prices[1]
+    worth = bus.benefit.marginal(result.states[1].point.pd[7]) / 100
+    assert price == pytest.approx(100 + worth - active[7] - reactive[7] * bus.qd / bus.pd, abs=1e-3)
+
+
+def test_each_outage_has_its_own_probability(market):
+    def welfare(**keys):
+        return solve(market, ExpectedSecurity(contingencies=["4-5", "7-8"], **keys)).objective
+
+    likely = welfare(outage_probability=0.1)
+    assert welfare(outage_probabilities={"4-5": 0.1, "8-7": 0.1}) == pytest.approx(likely)
+    assert (
+        likely < welfare(outage_probabilities=["7-8=0.1"]) - 1
+        and welfare(outage_probabilities=["4-5=0.1"]) < welfare() - 1
+    )
+    for given, cause in ({"6-9": 0.1}, "none of problem.contingencies"), ({"4-5": 1.5}, "between 0 and 1"):
+        with pytest.raises(InputError, match=cause):
+            welfare(outage_probabilities=given)
+
+
+def test_ramps_up_and_down(tmp_path):
+    (tmp_path / "c.csv").write_text("bus,ramp_up_mw,ramp_down_mw\n1,40,\n2,,10\n3,5,60\n")
+    case = load_case("wscc9_market", costs=tmp_path / "c.csv")
+    assert [g.ramps for g in case.generators] == [(0.5, 0.4), (0.1, 0.35), (0.6, 0.05)]
+    base, after = (state.point.pg for state in solve(case, ExpectedSecurity(contingencies=["7-8"])).states)
+    assert (after - base)[1:] == pytest.approx([-0.1, 0.05], abs=1e-5)
+
+
+def test_offers_up_and_down(tmp_path):
+    (tmp_path / "c.csv").write_text("bus,offer_up,offer_down\n1,3,50\n2,40,2\n3,7,1\n")
+    case = load_case("wscc9", costs=tmp_path / "c.csv")
+    capped = replace(case, generators=tuple(replace(g, p_max=1.5) for g in case.generators))
+    result = solve(capped, Redispatch(contingencies="none", voltage_penalty=1e4, curtailment_cost=100))
+    moves = 100 * (result.states[0].point.pg - modal_analysis(case).point.pg)
+    assert moves[1:] == pytest.approx([-13, 0], abs=1e-3)
+    assert result.objective == pytest.approx(3 * moves[0] + 2 * 13, abs=0.01)
+
+
+def test_the_price_of_a_ramp_limit_leaves_out_what_ramping_costs(market):
+    def solved(ramp):
+        units = [replace(g, ramp_cost=5.0, ramp=ramp if g.bus == 3 else g.ramp) for g in market.generators]
+        return solve(
+            replace(market, generators=tuple(units)), ExpectedSecurity(contingencies=["7-8"], outage_probability=0.2)
+        )
+
+    less, at, more = map(solved, (0.195, 0.2, 0.205))
+    price = next(each for each in at.limit_prices if each.element == "generator 3")
+    assert price.expected_price == pytest.approx(more.objective - less.objective, rel=1e-2)

@@ -8,6 +8,7 @@ from support import kundur
 
 from solvers import InputError, Redispatch, load_case, screen, solve
 from solvers.grid.outage_names import select_outages
+from solvers.grid.power_flow import power_flow
 
 TABLE_I = {
     "1-2": (0.1004, 0.1905 + 2.5572j),
@@ -98,3 +99,11 @@ def test_parallel_circuits_are_told_apart():
         select_outages(case, ["7-8"])
     with pytest.raises(InputError, match="nothing in service called '1-9'"):
         select_outages(case, ["1-9"])
+
+
+def test_ieee145_has_its_shunts_as_load_and_four_margins_near_table_iv():
+    case = load_case("ieee145")
+    assert not any(bus.gs for bus in case.buses) and power_flow(case).pg[-1] < case.generators[-1].p_max
+    printed = {"102-117": 0.0671, "119-130": 0.0415, "119-131": 0.0392, "121-125": 0.0521}
+    found = {each.outage.name: each.loading_margin for each in screen(case, list(printed)).contingencies}
+    assert found == pytest.approx(printed, abs=0.012)
