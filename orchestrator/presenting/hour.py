@@ -1,5 +1,6 @@
 """What a study keeps of a run that is one hour of a profile."""
 
+import re
 import sys
 from dataclasses import dataclass
 
@@ -47,7 +48,7 @@ def _cause(result: Record) -> str:
     stuck = [each["name"] for each in result["outages"] if not each["secure"] and not each["mode"]]
     mode, outage = result["limiting_mode"], result["limiting_outage"]
     if stuck or not (mode and result["plain"]):
-        return f"not secure against {some(sorted(stuck), 3)}" if stuck else result["message"].partition(". ")[0][:120]
+        return f"not secure against {some(sorted(stuck), 3)}" if stuck else re.split("[.:] ", result["message"])[0]
     if not findings.has_criterion(result["config"]):
         return "limits after outages"
     owner = f" of generator {mode['participation'][0]['generator']}" if mode.get("participation") else ""

@@ -70,8 +70,10 @@ class Series:
         return Counter(run.hour.cause for run in runs if run.hour).most_common()
 
     def in_words(self) -> dict[str, str]:
+        is_transfer = self.runs[0].fields["problem"] == "transfer"
         found = {
-            "Which hours need a redispatch?": self._told(self.having("binds")),
+            "How much can be transferred?": self._transfers() if is_transfer else "",
+            "Which hours need a redispatch?": "" if is_transfer else self._told(self.having("binds")),
             "Which hours are not solved?": self._told(self.unsolved),
             "What does it cost in all?": self._cost(),
             "How low would damping be without it?": self._lowest(),
@@ -82,6 +84,11 @@ class Series:
         causes = some([f"{cause} ({count:,})" for cause, count in self.causes(runs)], 3, "; ")
         share = f"{len(runs):,} of {len(self.runs):,} ({len(runs) / len(self.runs):.1%}): {causes}."
         return share if runs else f"None of {len(self.runs):,}."
+
+    def _transfers(self) -> str:
+        rows = sorted((row_of(run) for run in self.runs if run.solved), key=lambda row: row["objective"])
+        ends = [f"{row['objective']:,.1f} MW in hour {row['label']}" for row in rows[:1] + rows[-1:]]
+        return "From {} to {}.".format(*ends) if ends else ""
 
     def _cost(self) -> str:
         if (total := self.total("objective")) is None:

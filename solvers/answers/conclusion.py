@@ -10,7 +10,7 @@ from solvers.answers.attempt import Attempt
 from solvers.answers.result import Status
 from solvers.errors import some
 from solvers.grid.limits import NO_P_LIMITS
-from solvers.grid.load_error import split_name
+from solvers.grid.load_error import counted
 from solvers.grid.moves import held_by_move_limit
 from solvers.security.settings import Security, in_words
 from solvers.stability.criterion import SLOW, TOLERANCE, damping_ratios
@@ -82,10 +82,7 @@ def _move_limits(attempt: Attempt) -> list[str]:
 
 
 def _checked(attempt: Attempt, outage_state: str) -> str:
-    count = len({split_name(check.name)[0] for check in attempt.outages} - {""})
-    outages = f"after {count:,} outage{'s' * (count > 1)}" * bool(count)
-    if error := max((abs(check.outage.load_error) for check in attempt.outages), default=0):
-        outages = f"{outages} and " * bool(count) + f"with load {100 * error:g}% higher and lower"
+    outages = counted([check.outage for check in attempt.outages])
     if not attempt.problem.criterion:
         return "limits" + f", and those {outages}. No damping was asked for" * bool(attempt.flows)
     dense = attempt.states[0].stability.eigensolver == "dense"

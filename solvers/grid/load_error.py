@@ -1,6 +1,7 @@
 """All load higher or lower than it was forecast, as an event that befalls a dispatch alone or with an outage."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -31,6 +32,17 @@ def split_name(name: str) -> tuple[str, float]:
 
 def loses_nothing(outage: Outage) -> bool:
     return not outage.ends
+
+
+def counted(events: Sequence[Outage]) -> str:
+    """As in "after 3 outages and with load up to 2% off"."""
+    count = len({split_name(event.name)[0] for event in events} - {""})
+    error = max((abs(event.load_error) for event in events), default=0)
+    parts = (
+        f"after {count:,} outage{'s' * (count > 1)}" * bool(count),
+        f"with load up to {100 * error:g}% off" * bool(error),
+    )
+    return " and ".join(filter(None, parts))
 
 
 def reworded(text: str) -> str:

@@ -16,6 +16,7 @@ from solvers.dynamics.device import Unit
 from solvers.errors import InputError, some
 from solvers.evaluator import Evaluator
 from solvers.grid.case import Case
+from solvers.grid.load_error import counted
 from solvers.grid.names import Names
 from solvers.methods.trust_region.method import TrustRegion
 from solvers.problems.cost import Cost
@@ -99,7 +100,7 @@ def _verified(brief: Brief, states: dict[str, CheckedState]) -> str:
     if not (checks := next(iter(states.values())).outages):
         return f"{text} on the intact grid"
     estimated = sum(check.checked == "estimate" for check in checks)
-    text += f", intact and in {in_words(brief.security.state)} after {len(checks):,} outage{'s' * (len(checks) > 1)}"
+    text += f", intact and in {in_words(brief.security.state)} {counted([check.outage for check in checks])}"
     return text + f", of which {estimated:,} were only estimated to be far inside the limit" * bool(estimated)
 
 

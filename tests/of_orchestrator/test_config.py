@@ -24,7 +24,11 @@ def runs(*overrides, **options):
 @pytest.mark.parametrize("choice", CONFIGS)
 def test_every_config_composes_and_passes_its_checks(choice):
     base = [] if choice.startswith(("case", "study")) else ["case=wscc9"]
-    assert runs(*base, choice, *(["problem=min_shift"] if "perturbation" in choice else []))
+    needs = {
+        "method=perturbation": ["problem=min_shift"],
+        "problem=transfer": ["problem.source=[gen:2]", "problem.sink=[gen:1]"],
+    }
+    assert runs(*base, choice, *needs.get(choice, []))
 
 
 def test_a_sweep_is_the_product_of_groups_and_values():

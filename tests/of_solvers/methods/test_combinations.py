@@ -28,7 +28,8 @@ def case():
 
 
 @pytest.mark.parametrize(
-    ("problem", "method"), [(problem, name) for name, method in METHODS.items() for problem in method.problems]
+    ("problem", "method"),
+    [(problem, name) for name, method in METHODS.items() for problem in method.problems if problem != "transfer"],
 )
 def test_pair(case, problem, method):
     posed = PROBLEMS.get(problem, problem)

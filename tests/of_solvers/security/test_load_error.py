@@ -18,7 +18,7 @@ def test_the_limit_holds_over_the_whole_range():
     case = load_case("wscc9")
     exact, robust = (solve(case, damping=0.085, load_error=error) for error in (0, 0.05))
     levels = np.linspace(0.95, 1.05, 21)
-    assert robust.status == "solved" and "with load 5% higher and lower" in robust.message
+    assert robust.status == "solved" and "with load up to 5% off" in robust.message
     assert min(damping_at(robust, level) for level in levels) >= 0.085 - 1e-4
     assert min(damping_at(exact, level) for level in levels) < 0.08
     assert {"load:+5%", "load:-5%"} < {check.name for check in robust.outages} and len(robust.outages) == 3
