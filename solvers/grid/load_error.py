@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
 
@@ -55,6 +56,7 @@ def reworded(text: str) -> str:
     return _MENTION.sub(said, text)
 
 
+@lru_cache(maxsize=4)
 def load_admittances(case: Case) -> np.ndarray:
     """The part of each bus's shunt that is load."""
     found = np.zeros(len(case.buses), dtype=complex)

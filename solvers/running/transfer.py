@@ -54,10 +54,10 @@ class _Corridor:
     def result(self) -> Result:
         job, scan, events = self.job, self.scan, [NOTHING, *self.job.security.outages(self.case)]
         mw, plain, stops = 0.0, None, scan.failing(0.0, events)
-        if not Scan(self._limits).failing(0.0, [NOTHING]):
+        if not (steady := Scan(self._limits)).failing(0.0, [NOTHING]):
             # Beyond the room, since the reference's share differs by the losses.
             top = 2 * self.case.base_mva * min(float(room.sum()) for room in self.rooms)
-            plain, limits = Scan(self._limits).limit(top, [NOTHING])
+            plain, limits = steady.limit(top, [NOTHING])
             for each in np.linspace(0, plain, STEPS + 1).tolist():
                 scan.at(each, [NOTHING])
         if is_solved := plain is not None and not stops:
@@ -123,8 +123,7 @@ class _Corridor:
     def _checks(self, mw: float, events: Sequence[Outage]) -> list[OutageCheck]:
         self.report(Step(f"checking a transfer of {mw:,.1f} MW"))
         outages, security, x = [each for each in events if each != NOTHING], self.job.security, self.point_at(mw).vector
-        looks = self.checker.estimated if security.check == "estimate" else self.checker.whole
-        checks = looks(x, outages) if self.inquiry.criterion and outages else []
+        checks = self.checker.as_asked(x, security, outages) if self.inquiry.criterion else []
         checks = with_limits(self.case, checks, self.checker.flows(x, outages * security.enforces))
         checks += [self._intact(mw)] if NOTHING in events else []
         return [self._strictly(check) for check in checks] if mw else checks

@@ -51,8 +51,8 @@ class Checker:
         inquiry = replace(self.inquiry, criterion=self.inquiry.criterion.eased(by))
         return replace(self, inquiry=inquiry, intact=self.intact and self.intact.eased(by))
 
-    def as_asked(self, x: Floats, security: Security) -> list[OutageCheck]:
-        outages = security.outages(self.case)
+    def as_asked(self, x: Floats, security: Security, only: Sequence[Outage] | None = None) -> list[OutageCheck]:
+        outages = security.outages(self.case) if only is None else only
         return (self.estimated if outages and security.check == "estimate" else self.whole)(x, outages)
 
     def whole(self, x: Floats, outages: Sequence[Outage]) -> list[OutageCheck]:

@@ -106,9 +106,8 @@ def _readings(rows: list[Row], roles: dict[str, str]) -> Iterator[list[Any]]:
     stamps = [[_guarded(read, value) for value in counted["time"]] for read in _SERIALS if "time" in counted]
     if not spelt and len(counted) == 1:
         (numbers,) = counted.values()
-        yield from [[int(each) if each.is_integer() else each for each in numbers]] * (
-            not stamps or numbers[0] < _LEAST_STAMP
-        )
+        if not stamps or numbers[0] < _LEAST_STAMP:
+            yield _whole(numbers)
         yield from stamps * (numbers[0] >= _LEAST_STAMP)
         return
     if "time" in counted and counted["time"][0] < _LEAST_STAMP:
@@ -127,7 +126,12 @@ def _readings(rows: list[Row], roles: dict[str, str]) -> Iterator[list[Any]]:
         yield [stamp and _guarded(stamp.__add__, more) for stamp, more in zip(reading, within)]
         yield reading
     if "hour" in counted and stamps:  # it may count through the year
-        yield [stamp and (int(each) if each.is_integer() else each) for stamp, each in zip(stamps[0], counted["hour"])]
+        yield [stamp and each for stamp, each in zip(stamps[0], _whole(counted["hour"]))]
+
+
+def _whole(numbers: list[float]) -> list[float]:
+    """So that a message says hour 3, and not 3.0."""
+    return [int(each) if each.is_integer() else each for each in numbers]
 
 
 def _within_the_day(counted: dict[str, list[float]], size: int) -> list[timedelta]:
