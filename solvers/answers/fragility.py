@@ -1,7 +1,6 @@
 """How far a dispatch's damping falls if the load is not quite what it was solved for."""
 
 import math
-from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -15,6 +14,7 @@ from solvers.security.checker import Checker
 from solvers.security.checks import OutageCheck
 from solvers.security.settings import STATES
 from solvers.stability.eigen import StateMatrix
+from solvers.stability.modes import Mode
 from solvers.stability.pencil import Site
 from solvers.stability.spectrum import is_sparse, pairs_near
 from solvers.support.arrays import Complexes
@@ -28,7 +28,7 @@ MOST_OUTAGES, MOST_FOLLOWED = 3, 4
 @dataclass(frozen=True)
 class Fragility:
     fall: float | None = None
-    """Of the least damping. None if there are no modes, or no state at that load."""
+    """Of the least damping. None if there is no state at that load, or no modes were found."""
     warning: str = ""
 
 
@@ -49,15 +49,17 @@ def fragility(case: Case, states: list[CheckedState], outages: list[OutageCheck]
         except NumericalError as cause:
             return Fragility(None, f"this dispatch is fragile: with {event.name} out, {cause}. {advice}" * bool(asked))
         criterion = checker.inquiry_of(event).criterion
-        with suppress(NumericalError):
+        try:
             values = _modes(case, site, np.array([mode.value for mode in modes]), checker.inquiry.eigensolver)
-            abscissa, damping = criterion.figures(values)
-            least = min(least, now if damping is None else damping)
-            if criterion and (beyond := float(criterion.excess(values).max())) > excess:
-                figure = f"its abscissa rises to {abscissa:z.3f} 1/s"
-                if criterion.damping is not None and damping is not None:
-                    figure = f"its damping falls to {damping:z.2%}"
-                excess, words = beyond, f"this dispatch is fragile: with {event.name} out, {figure}. {advice}"
+        except NumericalError as cause:
+            return Fragility(None, f"its fragility is not known: with {event.name} out, {cause}")
+        damping = criterion.figures(values)[1]
+        least = min(least, now if damping is None else damping)
+        if criterion and (excesses := criterion.excess(values)).max() > excess:
+            figure = f"it has a mode at {Mode(complex(values[excesses.argmax()]))}"
+            if criterion.damping is not None and damping is not None and damping < criterion.damping:
+                figure = f"its damping falls to {damping:z.2%}"
+            excess, words = excesses.max(), f"this dispatch is fragile: with {event.name} out, {figure}. {advice}"
     return Fragility(now - least, words)
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from support import KUNDUR_DYR, kundur
 
-from solvers import InputError, load_case, modal_analysis, solve
+from solvers import InputError, NumericalError, load_case, modal_analysis, solve
 from solvers.grid.outage_names import one_outage
 
 
@@ -55,6 +55,20 @@ def test_fragility_is_the_fall_for_one_percent_of_load(eigensolver):
     assert result.fragility == pytest.approx(result.min_damping - fallen, abs=1e-6)
     assert f"fragile: with load 1% lower, its damping falls to {fallen:.2%}" in result.warnings[0]
     assert not solve(load_case("wscc9"), damping=0.03).warnings
+
+
+def test_fragility_under_an_abscissa_names_the_mode():
+    result = solve(load_case("wscc9"), abscissa=0, outages="6-9")
+    assert "fragile: with 6-9 out and load 1% higher, it has a mode at 0.06" in result.warnings[0]
+
+
+def test_modes_that_cannot_be_followed_give_no_figure(monkeypatch):
+    def lost(*_):
+        raise NumericalError("inverse iteration did not converge")
+
+    monkeypatch.setattr("solvers.answers.fragility.pairs_near", lost)
+    result = solve(load_case("wscc9"), damping=0.03, eigensolver="sparse")
+    assert result.status == "solved" and result.fragility is None and "not known" in result.warnings[0]
 
 
 def test_too_little_reserve_is_named():
