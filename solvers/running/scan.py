@@ -41,7 +41,7 @@ class Scan:
                 # Only those in doubt were followed, so all are checked where it ends.
                 if self.failing(found[0], events):
                     return self.limit(found[0], events)
-                return found[0], self.failing(found[1], [*self.seen[found[1]].keys() & events])
+                return found[0], self.failing(found[1], [each for each in events if each in self.seen[found[1]]])
         return top, []
 
     def _narrowed(self, low: float, high: float, slopes: dict[Outage, float]) -> tuple[float, float] | None:
