@@ -27,7 +27,8 @@ _WORDS = {
     "month": "month",
     "minute": "minute|min",
     "hour": "(hour|hr|h|he|period|interval|step|time ?step|t)( (ending|end|beginning|start|of (the )?(day|year)|no))?",
-    "time": r"((local|utc|interval) ?)?(date|day|time|date ?(and )?time|time ?stamp|snapshot|start)( \w+)?",
+    "time": r"((local|utc|interval) ?)?(date|day|time|date ?(and )?time|time ?stamp|snapshot|start)"
+    r"( (utc|local|start|end|ending|beginning|[a-z]{1,3}t))?",  # the last is a zone, such as CET
     LABEL: "label|name|scenario",
 }
 

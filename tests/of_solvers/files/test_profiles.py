@@ -79,6 +79,7 @@ SPELLINGS = {
     "Date,Hour Ending": ["3/1/2017,23|3/1/2017,24|3/2/2017,1", "3/1/2017,23:00|3/1/2017,24:00|3/2/2017,01:00"],
     "date,hour": ["20170301,23|20170302,0|20170302,1", "2017-01-01,24|2017-01-02,25|2017-01-02,26"],
     "Year,Month,Day,Period": ["2020,2,29,23|2020,2,29,24|2020,3,1,1"],
+    "Time CET": ["2017-01-12 23:00|2017-01-13 00:00|2017-01-13 01:00"],
     "label": ["winter night|summer peak|spring noon"],
 }
 
@@ -109,6 +110,7 @@ def test_a_spreadsheet_with_a_title_units_remarks_and_decimal_commas(tmp_path):
         ("hour,total|1,300|3,300|2,300", "hour 3 is out of order"),
         ("date,hour,total|2017-01-01,1,300|2017-01-01,2,300|Total,3,600", "line 4: 'Total 3' is no hour"),
         ("hour,total,wind speed|1,300,7", "unknown column wind speed"),
+        ("time,total,day ahead|2017-01-01 01:00,300,7", "unknown column day ahead"),
         ("hour,1|1,300", "unknown column 1; a column is total, area:N"),
         ("hour,area 7|1,300", "wscc9 has no area 7"),
         ("hour,gen:4|1,300", "no generator 4 in service"),
