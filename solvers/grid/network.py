@@ -9,8 +9,8 @@ from solvers.grid.case import Case
 from solvers.grid.outages import Outage, branches_in_service, generators_in_service, loads_served
 from solvers.grid.point import Point
 from solvers.grid.topology import branch_ends
-from solvers.support.arrays import Complexes, Expr, Floats, Ints, Sparse
-from solvers.support.factors import Factors, elimination_order, factorise_in_order
+from solvers.support.arrays import Complexes, Expr, Floats, Ints, Sparse, refilled
+from solvers.support.factors import Elimination, Factors, elimination_order, factorise_in_order
 
 
 class Network:
@@ -44,10 +44,9 @@ class Network:
 
     @cached_property
     def admittance(self) -> Sparse:
-        f, t, own = self.from_bus, self.to_bus, np.arange(self.size)
-        rows, columns = np.concatenate([f, f, t, t, own]), np.concatenate([f, t, f, t, own])
-        values = np.concatenate([self.two_port.ravel(), self.shunt])
-        return sparse.csr_array((values, (rows, columns)), shape=(self.size, self.size))
+        """Its pattern is that of `Mesh`, whatever is out."""
+        mesh = mesh_of(self.case)
+        return refilled(mesh.pattern, mesh.sums @ np.concatenate([self.two_port.ravel(), self.shunt]))
 
     @cached_property
     def generator_buses(self) -> Ints:
@@ -97,6 +96,28 @@ class _Fixed:
 
 
 _fixed = lru_cache(maxsize=4)(_Fixed)
+
+
+class Mesh:
+    """Which buses each branch joins, in service or not, as the entries of a matrix with a whole diagonal."""
+
+    def __init__(self, case: Case) -> None:
+        self.case, (f, t), size = case, branch_ends(case), len(case.buses)
+        own = np.arange(size)
+        keys, slots = np.unique(np.r_[f, f, t, t, own] * size + np.r_[f, t, f, t, own], return_inverse=True)
+        (self.rows, self.columns), self.diagonal = np.divmod(keys, size), slots[-size:]
+        self.pattern: Sparse = sparse.csr_array((np.ones(len(keys), dtype=complex), (self.rows, self.columns)))
+        self.sums: Sparse = sparse.csr_array((np.ones(len(slots), dtype=complex), (slots, np.arange(len(slots)))))
+
+    @cached_property
+    def balances(self) -> Elimination:
+        """Of each bus's P and then each bus's Q by two unknowns of each bus: four blocks, row by row."""
+        rows, columns, size = self.rows, self.columns, len(self.diagonal)
+        places = np.r_[rows, rows, rows + size, rows + size], np.r_[columns, columns + size, columns, columns + size]
+        return Elimination(*places, 2 * size, _bus_order(self.case))
+
+
+mesh_of = lru_cache(maxsize=4)(Mesh)
 
 
 @lru_cache(maxsize=4)

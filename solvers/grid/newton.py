@@ -1,15 +1,15 @@
 """Newton's power flow, written apart from the optimisation's equations so that it can check them."""
 
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from solvers.errors import NumericalError
-from solvers.grid.network import Network, factorise_network
+from solvers.grid.network import Network, mesh_of
 from solvers.grid.point import Layout, Point
 from solvers.support.arrays import Complexes, Floats, Ints, Sparse
+from solvers.support.factors import Factors
 
 TOLERANCE = 1e-9
 MAX_STEPS = 30
@@ -66,8 +66,8 @@ class PowerFlow:
                 if sizes[-1] < tolerance and point.vm.min() > 0:
                     return point
                 if factors is None or network.size < REUSE_FROM or sizes[-1] > REUSE_WHILE * sizes[-2]:
-                    factors = self._factors(self._slopes(point))
-                step = self._unknowns @ factors.solve(residual)
+                    factors = self.factors(point)
+                step = self.unknowns @ factors.solve(residual)
                 x = x - step / max(1.0, abs(step[self.at.vm]).max(), abs(step[self.at.va]).max())
         raise NumericalError(f"the power flow did not converge in {len(sizes)} Newton steps")
 
@@ -80,11 +80,10 @@ class PowerFlow:
         return np.concatenate([at.pg[dispatched], at.qg[network.generator_on & ~self.regulating], at.vm[held_voltages]])
 
     def linearised(self, point: Point) -> "LinearFlow":
-        slopes = self._slopes(point)
-        return LinearFlow(self, point, slopes, self._unknowns, self._factors(slopes))
+        return LinearFlow(self, point, self.slopes(point), self.unknowns, self.factors(point))
 
     @cached_property
-    def _unknowns(self) -> Sparse:
+    def unknowns(self) -> Sparse:
         """The ways in which a point's vector may move: a column for each bus's P balance, then its Q balance.
 
         A bus's reactive power is split among its regulating generators by their ratings.
@@ -101,40 +100,43 @@ class PowerFlow:
         values = np.concatenate([np.ones(size + len(free)), rating / total[buses]])
         return sparse.csc_array((values, (rows, columns)), shape=(at.size, 2 * size))
 
-    @cached_property
-    def _places(self) -> tuple[Ints, Ints, Floats]:
-        """The rows and columns of `_slopes`, and those of its values that are constant, which come last."""
-        network, at, n = self.network, self.at, self.network.size
-        y, own, bus = network.admittance.tocoo(), np.arange(n), network.generator_bus
-        row, column = np.concatenate([y.row, own]), np.concatenate([y.col, own])
-        rows = np.concatenate([row, row, row + n, row + n, bus, bus + n, own, own + n, own, own + n])
-        columns = np.concatenate([*[at.va[column], at.vm[column]] * 2, at.pg, at.qg, at.pd, at.qd, at.va, at.vm])
-        # A dead bus keeps its voltage, which nothing feels.
-        constants = [*[network.generator_on] * 2, *-network.served, *[~network.bus_on] * 2]
-        return rows, columns, np.concatenate(constants)
-
-    def _slopes(self, point: Point) -> Sparse:
+    def slopes(self, point: Point) -> Sparse:
         """Derivatives of each bus's P mismatch, and then of its Q mismatch, by the point's vector."""
-        admittance, (rows, columns, constants) = self.network.admittance, self._places
-        v, count = point.vm * np.exp(1j * point.va), admittance.nnz
-        term = v[rows[:count]] * np.conj(admittance.data * v[admittance.indices])
-        total = v * np.conj(admittance @ v)
-        by_angle = 1j * np.concatenate([term, -total])
-        by_voltage = -np.concatenate([term / point.vm[admittance.indices], total / point.vm])
-        values = np.concatenate([by_angle.real, by_voltage.real, by_angle.imag, by_voltage.imag, constants])
-        return sparse.csc_array((values, (rows, columns)), shape=(2 * self.network.size, self.at.size))
+        network, at, n, mesh = self.network, self.at, self.network.size, mesh_of(self.network.case)
+        row, own, bus = mesh.rows, np.arange(n), network.generator_bus
+        rows = np.concatenate([row, row, row + n, row + n, bus, bus + n, own, own + n])
+        columns = np.concatenate([*[at.va[mesh.columns], at.vm[mesh.columns]] * 2, at.pg, at.qg, at.pd, at.qd])
+        values = np.concatenate([self._by_voltages(point).ravel(), *[network.generator_on] * 2, *-network.served])
+        return sparse.csc_array((values, (rows, columns)), shape=(2 * n, at.size))
 
-    def _factors(self, slopes: Sparse) -> Any:
+    def factors(self, point: Point) -> Factors:
+        """Of those slopes by the `unknowns`."""
+        network, mesh, blocks = self.network, mesh_of(self.network.case), self._by_voltages(point)
+        is_output = np.zeros((2, network.size), dtype=bool)
+        is_output[0, network.generator_bus[self.slack]] = is_output[1, network.generator_bus[self.regulating]] = True
+        blocks *= ~is_output[:, mesh.columns]
+        for k in (0, 1):
+            blocks[k, k, mesh.diagonal] += is_output[k]
         try:
-            return factorise_network(self.network.case, slopes @ self._unknowns)
+            return mesh.balances.factors(blocks.ravel())
         except NumericalError as error:
             raise NumericalError("the power flow's Jacobian is singular") from error
+
+    def _by_voltages(self, point: Point) -> Floats:
+        """Of P and Q, by angles and magnitudes, at the entries of the mesh."""
+        admittance, mesh, v = self.network.admittance, mesh_of(self.network.case), point.vm * np.exp(1j * point.va)
+        term, total = v[mesh.rows] * np.conj(admittance.data * v[mesh.columns]), v * np.conj(admittance @ v)
+        by_angle, by_voltage = 1j * term, -term / point.vm[mesh.columns]
+        # A dead bus keeps its voltage, which nothing feels.
+        by_angle[mesh.diagonal] += ~self.network.bus_on - 1j * total
+        by_voltage[mesh.diagonal] += 1j * ~self.network.bus_on - total / point.vm
+        return np.array([[by_angle.real, by_voltage.real], [by_angle.imag, by_voltage.imag]])
 
 
 class LinearFlow:
     """How a solved point follows a change of the point from which it was solved."""
 
-    def __init__(self, flow: PowerFlow, point: Point, slopes: Sparse, unknowns: Sparse, factors: Any) -> None:
+    def __init__(self, flow: PowerFlow, point: Point, slopes: Sparse, unknowns: Sparse, factors: Factors) -> None:
         self.flow, self.point = flow, point
         self._slopes, self._unknowns, self._factors = slopes, unknowns, factors
 

@@ -1,7 +1,9 @@
 """Sparse LU factors. Finding an order of elimination takes as long as factorising, so matrices alike share one."""
 
 import math
-from typing import Any
+from contextlib import suppress
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 from scipy import sparse
@@ -11,8 +13,25 @@ from scipy.sparse.linalg import splu
 from solvers.errors import NumericalError
 from solvers.support.arrays import Complexes, Floats, Ints, Sparse, refilled
 
+if TYPE_CHECKING:
+    from solvers.support.unpivoted import Pattern, Unpivoted
+
+COMPILED_FROM = 3000
+"""Unknowns. For fewer, the compiled factors would seldom win back the half second that loading them takes."""
 LEAST_PIVOT = 1e-5
 """As a share of its column. Near the origin, a stricter rule moves so many rows that the factors fill in."""
+
+
+class Factors(Protocol):
+    def solve(self, right: np.ndarray, transposed: str = "N") -> np.ndarray: ...
+
+    def solve_states(self, right: Complexes, transposed: str = "N") -> Complexes:
+        """The first rows of the solution, for a right side that is zero in the others."""
+        ...
+
+    def log_determinant(self) -> complex:
+        """Its imaginary part is known only to a multiple of 2π."""
+        ...
 
 
 def factorise(matrix: Sparse, order: str = "MMD_AT_PLUS_A") -> Any:
@@ -29,11 +48,11 @@ def elimination_order(rows: Ints, columns: Ints, size: int) -> Ints:
     return np.argsort(factorise(sparse.csc_array(pattern + 2 * size * sparse.eye_array(size))).perm_c)
 
 
-def factorise_in_order(matrix: Sparse, order: Ints) -> "Factors":
+def factorise_in_order(matrix: Sparse, order: Ints) -> Factors:
     entries, place = matrix.tocoo(), np.empty_like(order)
     place[order] = np.arange(len(order))
     ordered = sparse.csc_array((entries.data, (place[entries.row], place[entries.col])), shape=matrix.shape)
-    return Factors(order, place, factorise(ordered, "NATURAL"))
+    return _Pivoted(order, place, factorise(ordered, "NATURAL"))
 
 
 class Elimination:
@@ -43,16 +62,28 @@ class Elimination:
         self.order = elimination_order(rows, columns, size) if order is None else order
         self.place: Ints = np.argsort(self.order)
         rows, columns = self.place[rows], self.place[columns]
-        self._slots = np.lexsort((rows, columns))
+        self._entries, self._slots = (rows, columns), np.lexsort((rows, columns))
         starts = np.searchsorted(columns[self._slots], np.arange(size + 1))
         structure = rows[self._slots].astype(np.int32), starts.astype(np.int32)
         self._pattern = sparse.csc_array((np.ones(len(rows)), *structure), shape=(size, size))
         self._pattern.sum_duplicates()  # there are none, and now its copies know it
 
-    def factors(self, nonzeros: Floats | Complexes) -> "Factors":
-        return Factors(self.order, self.place, factorise(refilled(self._pattern, nonzeros[self._slots]), "NATURAL"))
+    def factors(self, nonzeros: Floats | Complexes) -> Factors:
+        if len(self.order) >= COMPILED_FROM:
+            with suppress(NumericalError):
+                return self.unpivoted(nonzeros)
+        return _Pivoted(self.order, self.place, factorise(refilled(self._pattern, nonzeros[self._slots]), "NATURAL"))
 
-    def stacked_factors(self, nonzeros: Complexes) -> "Factors":
+    def unpivoted(self, nonzeros: Floats | Complexes) -> "Unpivoted":
+        return self._filled.factors(np.ascontiguousarray(nonzeros))
+
+    @cached_property
+    def _filled(self) -> "Pattern":
+        from solvers.support.unpivoted import Pattern
+
+        return Pattern(*self._entries, self.order)
+
+    def stacked_factors(self, nonzeros: Complexes) -> Factors:
         """Of the block-diagonal matrix that has a block for each row."""
         if len(nonzeros) == 1:
             return self.factors(nonzeros[0])
@@ -64,10 +95,10 @@ class Elimination:
         starts = np.append(repeated(self._pattern.indptr[:-1], entries), np.int32(count * entries))
         stack = nonzeros.take(self._slots, axis=1).ravel(), repeated(self._pattern.indices, size), starts
         lu = factorise(sparse.csc_array(stack, shape=(count * size,) * 2), "NATURAL")
-        return Factors(repeated(self.order, size), repeated(self.place, size), lu)
+        return _Pivoted(repeated(self.order, size), repeated(self.place, size), lu)
 
 
-class Factors:
+class _Pivoted:
     def __init__(self, order: Ints, place: Ints, lu: Any) -> None:
         self._order, self._place, self.lu = order, place, lu
 
@@ -75,14 +106,12 @@ class Factors:
         return np.asarray(self.lu.solve(right[self._order], transposed)[self._place])
 
     def solve_states(self, right: Complexes, transposed: str = "N") -> Complexes:
-        """The first rows of the solution, for a right side that is zero in the others."""
         places = self._place[: len(right)]
         padded = np.zeros(len(self._place), dtype=complex)
         padded[places] = right
         return np.asarray(self.lu.solve(padded, transposed)[places])
 
     def log_determinant(self) -> complex:
-        """Its imaginary part is known only to a multiple of 2π."""
         moved, swaps = np.flatnonzero(self.lu.perm_r != self.lu.perm_c), 0
         if len(moved):
             ends = self.lu.perm_r[moved], self.lu.perm_c[moved]
