@@ -98,6 +98,13 @@ def starting_point(case: Case) -> Point:
     return replace(stated, va=flat_angles(case)) if ignores_shifts(case) else stated
 
 
+def starting_voltages(case: Case) -> Floats:
+    """For an optimisation: with the units' set-points, unless the buses' own voltages balance far better."""
+    network, stated = Network(case), starting_point(case)
+    stored = replace(stated, vm=np.array([bus.vm for bus in case.buses], dtype=float))
+    return stored.vm if 10 * abs(network.mismatch(stored)).max() < abs(network.mismatch(stated)).max() else stated.vm
+
+
 def ignores_shifts(case: Case) -> bool:
     """Whether a stated angle across a shifting transformer is so far off that Newton may find a collapsed state."""
     angles = {bus.number: bus.va for bus in case.buses}

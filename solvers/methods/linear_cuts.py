@@ -116,5 +116,5 @@ def _solve_with(problem: Problem, cuts: dict[int, _Cut], start: Floats, signs: b
 
     constants = [cut.required - cut.sensitivities @ cut.outputs for cut in cuts.values()]
     data = np.concatenate([constants, *(cut.sensitivities for cut in cuts.values())])
-    program = subproblem(problem, ("linear cuts", *cuts), rows, warm=False)
+    program = subproblem(problem, ("linear cuts", *cuts), rows)
     return program.solve(problem, start, data=data, bounds=(lower, upper))

@@ -116,7 +116,7 @@ class Elastic:
             return Rows(ca.vertcat(*data), data[0] + jacobian @ now, jacobian, owners=owners, pull=(data[2], data[3]))
 
         with self.monitor.stopwatch.step("subproblem"):
-            solver = subproblem(self.problem, (owners.tobytes(), columns.tobytes()), rows, warm=False)
+            solver = subproblem(self.problem, (owners.tobytes(), columns.tobytes()), rows)
             pulls = PULL / self.box.radius / move_sizes(self.problem) ** 2
             data = np.r_[[cut.value for cut in cuts] - slopes @ z[columns], slopes.ravel(), z, pulls]
             return solver.solve(self.problem, z, data=data, penalty=PENALTY, bounds=self.box.about(z))

@@ -15,7 +15,7 @@ from solvers.grid.moves import dispatch_limits
 from solvers.grid.network import Network, branch_flows
 from solvers.grid.outages import Outage
 from solvers.grid.point import Point
-from solvers.grid.power_flow import flat_angles, starting_point
+from solvers.grid.power_flow import flat_angles, starting_point, starting_voltages
 from solvers.grid.sharing import Sharing, sharing
 from solvers.optimisation.problem import Limit, Problem, Program, State
 from solvers.support.arrays import Expr, Floats, Ints, Kernel, pick, spread
@@ -49,6 +49,7 @@ class Formulation:
     def __init__(self, case: Case, origin: Point | None = None) -> None:
         self.case = case
         self.origin = origin or starting_point(case)
+        self._voltages = origin.vm if origin else starting_voltages(case)
         self._symbols: list[Expr] = []
         self._variable_data: list[Floats] = []
         self._constraints: list[Expr] = []
@@ -116,7 +117,7 @@ class Formulation:
             held = held_buses(case)
             v_min[held] = v_max[held] = origin.vm[held]
         v_min, v_max = (np.where(network.bus_on, limit, 1.0) for limit in (v_min, v_max))
-        vm = self.variables("vm", v_min, v_max, origin.vm, flat=1.0)
+        vm = self.variables("vm", v_min, v_max, self._voltages, flat=1.0)
         if not network.bus_on[reference := case.position[case.reference]]:
             reference = int(network.bus_on.argmax())
         swing = np.where((np.arange(network.size) == reference) | ~network.bus_on, 0, np.inf)

@@ -8,9 +8,8 @@ from typing import Any
 import casadi as ca
 import numpy as np
 
-from solvers.grid.case import Case
 from solvers.optimisation.problem import Problem
-from solvers.support.arrays import Expr, Floats, Ints
+from solvers.support.arrays import Expr, Floats, Ints, pick, spread
 
 COLD = {
     "print_level": 0,
@@ -27,16 +26,8 @@ COLD = {
     "mumps_scaling": 0,
     "min_refinement_steps": 0,
 }
-WARM = COLD | {
-    "max_iter": 100,
-    "warm_start_init_point": "yes",
-    "warm_start_bound_push": 1e-6,
-    "warm_start_slack_bound_push": 1e-6,
-    "warm_start_mult_bound_push": 1e-6,
-}
-ROUGH = COLD | {"max_iter": 100, "tol": 1e-2, "compl_inf_tol": 1e-2, "dual_inf_tol": 100, "constr_viol_tol": 1e-7}
-"""For long steps, which gain nothing from a warm start or from the last digits."""
-_KEPT_SUBPROBLEMS = 24
+KEPT_SUBPROBLEMS, KEPT_VARIABLES = 24, 50_000
+"""The most that stay built. Each holds its factors, and a large one's shape seldom comes again."""
 
 
 @dataclass(frozen=True)
@@ -82,13 +73,17 @@ def load_ipopt() -> None:
 class Subproblem:
     """The problem's program plus rows. Derivatives are joined from ready parts, so this is cheap to build."""
 
-    def __init__(self, problem: Problem, make_rows: Callable[[Expr], Rows], options: dict[str, Any]) -> None:
+    def __init__(
+        self, problem: Problem, make_rows: Callable[[Expr], Rows], options: dict[str, Any], left_out: Sequence[int] = ()
+    ) -> None:
+        """Without the program's constraints at the places `left_out`."""
         load_ipopt()
-        program, size = problem.program, len(problem.start)
+        program, size, count = problem.program, len(problem.start), len(problem.constraint_lower)
+        self.kept = kept = np.delete(np.arange(count), list(left_out))
         z, penalty = ca.MX.sym("z", size), ca.MX.sym("penalty")
         own = ca.MX.sym("parameters", len(problem.parameters))
         rows = make_rows(z)
-        self.row_count, smooth = rows.values.numel(), len(problem.constraint_lower)
+        self.row_count, smooth = rows.values.numel(), len(kept)
         self.power = 2 if rows.squared else 1
         owners = np.arange(self.row_count) * rows.squared if rows.owners is None else rows.owners
         self.slack_count = int(owners.max(initial=-rows.squared)) + 1
@@ -97,16 +92,20 @@ class Subproblem:
         weight, multipliers = ca.MX.sym("weight"), ca.MX.sym("multipliers", smooth + self.row_count)
 
         objective, constraints = program.values(z, own)
+        slopes, weights = program.jacobian(z, own), multipliers[:smooth]
+        if left_out:
+            constraints, slopes = pick(constraints, kept), slopes[kept.tolist(), :]
+            weights = spread(weights, kept, count)
         by_slack = -ca.DM(
             ca.Sparsity.triplet(self.row_count, self.slack_count, range(self.row_count), owners.tolist()), 1
         )
         paid, relieved = penalty * ca.sum1(slack**self.power), rows.values + by_slack @ slack
-        origin, weights = rows.pull or (z, ca.MX(size, 1))
-        pull = weights * (z - origin)
+        origin, stiffness = rows.pull or (z, ca.MX(size, 1))
+        pull = stiffness * (z - origin)
         f, g = objective + paid + ca.dot(z - origin, pull) / 2, ca.vertcat(constraints, relieved)
-        jacobian = ca.blockcat([[program.jacobian(z, own), ca.MX(smooth, self.slack_count)], [rows.jacobian, by_slack]])
+        jacobian = ca.blockcat([[slopes, ca.MX(smooth, self.slack_count)], [rows.jacobian, by_slack]])
         bend, slope = ca.hessian(paid, slack)
-        hessian = program.hessian(z, own, weight, multipliers[:smooth]) + weight * ca.diag(weights)
+        hessian = program.hessian(z, own, weight, weights) + weight * ca.diag(stiffness)
         if rows.hessian:
             hessian += rows.hessian(multipliers[smooth:])
         derivatives = {
@@ -138,19 +137,20 @@ class Subproblem:
             "p": np.r_[problem.parameters, penalty or 0, [] if data is None else data],
             "lbx": np.r_[lower, zeros],
             "ubx": np.r_[upper, zeros if penalty is None else zeros + np.inf],
-            "lbg": np.r_[problem.constraint_lower, np.full(self.row_count, -np.inf)],
-            "ubg": np.r_[problem.constraint_upper, np.zeros(self.row_count)],
+            "lbg": np.r_[problem.constraint_lower[self.kept], np.full(self.row_count, -np.inf)],
+            "ubg": np.r_[problem.constraint_upper[self.kept], np.zeros(self.row_count)],
         }
         if warm:
             rows = np.zeros(self.row_count) if row_multipliers is None else row_multipliers
             arguments["lam_x0"] = np.r_[warm.bound_multipliers, zeros + min(rows.sum() - (penalty or 0), 0)]
-            arguments["lam_g0"] = np.r_[warm.multipliers, rows]
+            arguments["lam_g0"] = np.r_[warm.multipliers[self.kept], rows]
         found = self._solver(**{name: values.tolist() for name, values in arguments.items()})
         statistics = self._solver.stats()
         if statistics["return_status"] == "NonIpopt_Exception_Thrown":
             raise KeyboardInterrupt  # CasADi turns Ctrl-C into this status
         x, by_bound, by_constraint = (found[name].full().ravel() for name in ("x", "lam_x", "lam_g"))
-        multipliers, by_row = np.split(by_constraint, [len(problem.constraint_lower)])
+        multipliers = np.zeros(len(problem.constraint_lower))
+        multipliers[self.kept], by_row = np.split(by_constraint, [len(self.kept)])
         slack = float(np.sum(x[size:] ** self.power))
         objective = problem.evaluate(x[:size])[0]
         status, iterations = statistics["return_status"], statistics.get("iter_count", 0)
@@ -158,24 +158,19 @@ class Subproblem:
 
 
 def subproblem(
-    problem: Problem, shape: object, make_rows: Callable[[Expr], Rows], warm: bool, rough: bool = False
+    problem: Problem,
+    shape: object,
+    make_rows: Callable[[Expr], Rows],
+    options: dict[str, Any] = COLD,
+    left_out: Sequence[int] = (),
 ) -> Subproblem:
     """The subproblem whose rows have this shape, built once for the problem's program."""
-    built, key = problem.program.solvers, (shape, warm, rough)
-    options = ROUGH if rough else WARM | _barrier(problem.case) if warm else COLD
-    found: Subproblem = built.pop(key, None) or Subproblem(problem, make_rows, options)
+    built, key = problem.program.solvers, (shape, *options.items(), tuple(left_out))
+    found: Subproblem = built.pop(key, None) or Subproblem(problem, make_rows, options, left_out)
     built[key] = found
-    if len(built) > _KEPT_SUBPROBLEMS:
+    if len(built) > min(KEPT_SUBPROBLEMS, 1 + KEPT_VARIABLES // len(problem.start)):
         del built[next(iter(built))]
     return found
-
-
-def _barrier(case: Case) -> dict[str, Any]:
-    """How a warm start lowers it."""
-    # On a large grid many limits change sides in one step, which a very small barrier makes slow.
-    if len(case.buses) > 300:
-        return {"mu_strategy": "monotone", "mu_init": 1e-4}
-    return {"mu_strategy": "adaptive"}
 
 
 def row_matrix(entries: Expr, columns: Sequence[Ints], width: int) -> Expr:
@@ -187,6 +182,6 @@ def row_matrix(entries: Expr, columns: Sequence[Ints], width: int) -> Expr:
 
 def solve_plain(problem: Problem) -> Answer:
     """The problem without its stability criterion, from the case's own point or else from the flat start."""
-    plain = subproblem(problem, None, lambda z: Rows(ca.MX(0, 1), ca.MX(0, 1), ca.MX(0, z.numel())), warm=False)
+    plain = subproblem(problem, None, lambda z: Rows(ca.MX(0, 1), ca.MX(0, 1), ca.MX(0, z.numel())))
     answer = plain.solve(problem, problem.start)
     return answer if answer.solved else plain.solve(problem, problem.flat_start)

@@ -8,10 +8,11 @@ from itertools import count, groupby
 import numpy as np
 
 from solvers.optimisation.expansion import Expansion
-from solvers.optimisation.ipopt import Answer, subproblem
+from solvers.optimisation.ipopt import Answer
 from solvers.optimisation.method import Context, Solution
 from solvers.optimisation.monitor import FEASIBLE, Constraint, Reading
 from solvers.optimisation.quadratic_rows import felt, quadratic_rows
+from solvers.optimisation.warm import solve_warm
 from solvers.support.arrays import Floats
 
 LEAST_CAUTION, MOST_CAUTION = 0.05, 30.0
@@ -134,15 +135,8 @@ class LocalModel:
         shape = tuple(blocks)
         with self.context.stopwatch.step("subproblem"):
             rows = partial(quadratic_rows, shape, squared=squared)
-            answer = subproblem(problem, shape, rows, warm=True, rough=squared).solve(
-                problem,
-                start.z,
-                data=np.concatenate(data),
-                penalty=penalty,
-                bounds=box,
-                warm=start,
-                row_multipliers=np.array([binding.get(cut, 0.0) for cut in cuts]),
-            )
+            given = {"data": np.concatenate(data), "row_multipliers": np.array([binding.get(cut, 0.0) for cut in cuts])}
+            answer = solve_warm(problem, shape, rows, start, rough=squared, penalty=penalty, bounds=box, **given)
         return Step(answer, cuts) if answer.solved else None
 
 

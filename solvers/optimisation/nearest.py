@@ -30,7 +30,7 @@ def nearest(problem: Problem, wished: Floats, weights: Floats) -> Answer:
     shape = ((1, (), (), tuple(places.tolist())),)
     pulls = (weights / move_sizes(problem) ** 2)[places]
     data = np.r_[0, wished[places], pulls]
-    solver = subproblem(problem, shape, partial(quadratic_rows, shape), warm=False)
+    solver = subproblem(problem, shape, partial(quadratic_rows, shape))
     answer = solver.solve(problem, wished, data=data, penalty=PULL)
     # Multipliers of that pull would be a poor warm start for any other solve.
     cold = {name: 0 * getattr(answer, name) for name in ("multipliers", "bound_multipliers")}

@@ -66,7 +66,7 @@ class Unpivoted:
     @cached_property
     def _scales(self) -> np.ndarray:
         with np.errstate(all="ignore"):
-            return np.reciprocal(self._pivots)
+            return np.asarray(1 / self._pivots)
 
     def _solved(self, x: np.ndarray, transposed: str) -> np.ndarray:
         triangles = (self._low, self._up) if transposed == "N" else (self._up, self._low)
