@@ -20,7 +20,8 @@ from orchestrator.executors.tasks import Failure, Progress, Task, out_of_time
 from orchestrator.running.interrupts import raise_if_interrupted
 
 POLL_SECONDS = 0.5
-MOST_ACTORS_PER_TASK = 16
+MOST_ACTORS_PER_TASK, BUSES_PER_ACTOR = 16, 150
+"""A grid that is larger than so many actors' share of buses may have more."""
 WAIT_FOR_HELPERS_SECONDS = 15
 
 
@@ -30,6 +31,10 @@ class _Assignment:
     actor: Any
     helpers: list[Any]
     started: float
+
+
+def _most_actors(task: Task) -> int:
+    return max(MOST_ACTORS_PER_TASK, len(task.case.buses) // BUSES_PER_ACTOR) if task.divisible else 1
 
 
 class ActorPool:
@@ -93,7 +98,7 @@ class ActorPool:
     def _wanted(self) -> int:
         """Workers asked for beyond the cluster's cores wait as pending actors, which its autoscaler sees."""
         budget = self.config.workers or max(self._nodes.cores, 1)
-        each = MOST_ACTORS_PER_TASK if self.queue and self.tasks[self.queue[0]].divisible else 1
+        each = _most_actors(self.tasks[self.queue[0]]) if self.queue else 1
         return min(budget, self._working() + each * len(self.queue))
 
     def _working(self) -> int:
@@ -114,9 +119,7 @@ class ActorPool:
             share = max(len(self.idle) // len(self.queue), 1)
             place = self.queue.popleft()
             task = self.tasks[place]
-            actor, *helpers = (
-                self.idle.pop() for _ in range(min(share, MOST_ACTORS_PER_TASK) if task.divisible else 1)
-            )
+            actor, *helpers = (self.idle.pop() for _ in range(min(share, _most_actors(task))))
             sender = self._relay and self._relay.sender
             reference = actor.run.remote(task.work, SharedCase.of(task.case), task.item, helpers, sender)
             self.busy[reference] = _Assignment(place, actor, helpers, time.monotonic())

@@ -95,7 +95,7 @@ def _checked(attempt: Attempt, outage_state: str) -> str:
         states = in_words(outage_state)
         text += f", and {'the limits and ' * bool(attempt.flows)}the modes in {states} {outages}"
     if estimated := sum(check.checked == "estimate" for check in attempt.outages):
-        text += f", of which {estimated:,} were only estimated to be far inside the limit"
+        text += f", of which {estimated:,} were only estimated"
     if beyond := sum(bool(check.overloads) for check in attempt.outages if not attempt.flows):
         text += f". After {beyond:,} of the outages the grid is {BEYOND_LIMITS}, which is not enforced there"
     return text

@@ -33,7 +33,10 @@ class Settled(Struck):
         if last.share < 1:
             edge = self._edge(last, beyond)
             raise NoState(edge.why, edge.share, edge.gradient, edge.advice)
-        return Site(self.outage, last.x, self._pressed(last)), last
+        return self.site_of(last), last
+
+    def site_of(self, state: Equilibrium) -> Site:
+        return Site(self.outage, state.x, self._pressed(state))
 
     def edge(self, case: Case, x: Floats) -> Edge | None:
         try:
@@ -105,14 +108,21 @@ def _settle(case: Case, outage: Outage, x: bytes) -> tuple[Equilibrium, Equilibr
 def _follow(last: Equilibrium, goal: float) -> tuple[Equilibrium, Equilibrium | None]:
     """The farthest state on the way to that share, and the one just beyond if only its frequency is too far off."""
     settling, step, beyond = last.settling, goal - last.share, None
-    band = math.inf if settling.structure.shares_by_room else FREQUENCY_BAND
     while last.share < goal and step > EDGE_WITHIN / 2:
         found = settling.solve(min(last.share + step, goal), last)
-        if found and abs(found.rate) <= 2 * math.pi * settling.case.frequency * band:
+        if found and is_in_band(found):
             last = found
         else:
             step, beyond = min(step, goal - last.share) / 2, found
     return last, beyond
+
+
+def is_in_band(state: Equilibrium) -> bool:
+    """Whether its frequency is one at which the units run on."""
+    settling = state.settling
+    return (
+        settling.structure.shares_by_room or abs(state.rate) <= 2 * math.pi * settling.case.frequency * FREQUENCY_BAND
+    )
 
 
 def _taken(state: Equilibrium) -> str:

@@ -10,6 +10,10 @@ import numpy as np
 from solvers.dynamics.blocks import Limiter, Variable
 from solvers.grid.network import branch_flows
 from solvers.support.arrays import Expr, Ints, Kernel
+from solvers.support.columnwise import Columnwise
+
+COLUMNWISE_FROM = 1000
+"""Instances."""
 
 
 @dataclass(eq=False)
@@ -131,7 +135,9 @@ class Element:
 
 
 @lru_cache(maxsize=512)
-def repeated(function: Any, count: int) -> Kernel:
+def repeated(function: Any, count: int) -> Kernel | Columnwise:
+    if count >= COLUMNWISE_FROM and (columnwise := Columnwise(function, count)).is_possible:
+        return columnwise
     return Kernel(function.map(count))
 
 

@@ -113,7 +113,10 @@ class Settling:
         self.picked_up = structure.powers @ self.pickup.added if self.pickup else 0.0
         self._tolerance = max(1e-10, 1e-14 * abs(self.network.two_port).max())
         self.start = Equilibrium(self, 0.0, np.zeros(self.dae.size))
-        self.sources = Sources(self.dae, self.start.imbalance)
+
+    @cached_property
+    def sources(self) -> Sources:
+        return Sources(self.dae, self.start.imbalance)
 
     def groups(self, share: float) -> list[Group]:
         if share == 1 or not (left := admittance_left(self.network, share)):
@@ -197,9 +200,12 @@ class Equilibrium:
         """In Hz. None if nothing holds it, so that it goes with the length of the step."""
         structure = self.settling.structure
         leaking = LEAK * self.shifts(self.unknowns) * (np.arange(len(self.unknowns)) < len(structure.states))
-        if self.rate and abs(self.factors.solve(leaking)[structure.frame]) > abs(self.rate) / 2:
+        if self.rate and abs(self.answer_to(leaking)[structure.frame]) > abs(self.rate) / 2:
             return None
         return self.settling.case.frequency + self.rate / (2 * math.pi)
+
+    def answer_to(self, push: Floats) -> Floats:
+        return self.factors.solve(push)
 
     @property
     def point(self) -> Point:

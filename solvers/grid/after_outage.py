@@ -24,18 +24,22 @@ def _units(case: Case) -> tuple[Floats, np.ndarray]:
     )
 
 
+def regulation(case: Case, base: Point) -> tuple[np.ndarray, tuple[Floats, Floats]]:
+    """Which units hold a voltage, and their Q limits. One that was beyond a limit before the outage goes no further."""
+    (q_min, q_max), regulating = _units(case)
+    return regulating, (np.minimum(q_min, base.qg), np.maximum(q_max, base.qg))
+
+
 class AfterOutage:
     """Raises NumericalError if there is no such state. Derivatives are by the base state's vector."""
 
     def __init__(self, case: Case, outage: Outage, base: Point) -> None:
         self.network, self._at = Network(case, outage), Layout.of(case)
-        (q_min, q_max), regulating = _units(case)
-        on = self.network.generator_on
+        (regulating, limits), on = regulation(case, base), self.network.generator_on
         require_source(self.network)
         self.pickup = Pickup(self.network, base)
         start = replace(base, pg=base.pg + self.pickup.added)
-        # A unit that was beyond a Q limit before the outage goes no further.
-        limits, slack = (np.minimum(q_min, base.qg), np.maximum(q_max, base.qg)), balancing_unit(self.network)
+        slack = balancing_unit(self.network)
         self._flow, self.point = solve_within_q_limits(self.network, start, regulating, limits, slack)
         self.at_q_limit = regulating & on & ~self._flow.regulating
 

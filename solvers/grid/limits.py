@@ -50,11 +50,12 @@ def voltage_limits(case: Case, emergency: bool) -> tuple[Floats, Floats]:
     return lowest, highest
 
 
-def exceeded(network: Network, point: Point, tolerance: float = TOLERANCE) -> Iterator[Excess]:
-    case, base, angles = network.case, network.case.base_mva, point.va[network.from_bus] - point.va[network.to_bus]
+def _limited(network: Network, point: Point) -> list[tuple[str, float, str, str, str, Floats, np.ndarray]]:
+    """Each kind's unit, scale and table, the fields of its floor and ceiling, its values, and which count."""
+    base, angles = network.case.base_mva, point.va[network.from_bus] - point.va[network.to_bus]
     when = "emergency_" * bool(network.outage)
     currents = np.hypot(point.pg, point.qg) / point.vm[network.generator_bus]
-    kinds = [
+    return [
         ("MW", base, "generators", "p_min", "p_max", point.pg, network.generator_on),
         ("Mvar", base, "generators", "q_min", "q_max", point.qg, network.generator_on),
         ("MVA of current", base, "generators", "", "moved_current_limit", currents, network.generator_on),
@@ -62,7 +63,22 @@ def exceeded(network: Network, point: Point, tolerance: float = TOLERANCE) -> It
         ("MVA", base, "branches", "", f"{when}rating", network.loading(point), network.branch_on),
         ("degrees", 180 / np.pi, "branches", "angle_min", "angle_max", angles, network.branch_on),
     ]
-    for unit, scale, table, floor, ceiling, values, live in kinds:
+
+
+def comes_near(network: Network, point: Point, before: Point, margins: dict[str, float]) -> bool:
+    """Whether a value in one of these units is beyond a limit, or has changed and is within that margin of one."""
+    for (unit, _, table, *limits, values, live), old in zip(_limited(network, point), _limited(network, before)):
+        lower, upper = (_column(network.case, table, name) for name in limits)
+        # No loading is less than zero.
+        beyond = np.maximum((lower if limits[0] else -np.inf) - values, values - upper)
+        if unit in margins and (live & ~(beyond + margins[unit] * (values != old[-2]) <= TOLERANCE)).any():
+            return True
+    return False
+
+
+def exceeded(network: Network, point: Point, tolerance: float = TOLERANCE) -> Iterator[Excess]:
+    case = network.case
+    for unit, scale, table, floor, ceiling, values, live in _limited(network, point):
         lower, upper = (_column(case, table, name) for name in (floor, ceiling))
         beyond = np.maximum(lower - values, values - upper)
         for k in np.flatnonzero(live & ~(beyond <= tolerance)).tolist():

@@ -45,8 +45,7 @@ class Network:
     @cached_property
     def admittance(self) -> Sparse:
         """Its pattern is that of `Mesh`, whatever is out."""
-        mesh = mesh_of(self.case)
-        return refilled(mesh.pattern, mesh.sums @ np.concatenate([self.two_port.ravel(), self.shunt]))
+        return mesh_of(self.case).admittance(self.two_port, self.shunt)
 
     @cached_property
     def generator_buses(self) -> Ints:
@@ -73,6 +72,17 @@ class Network:
         shares = loading[end] * parts[end] / parts[end].sum()
         own = loading[end] * (np.arange(2) == end) * (not self.rated_by_current[k])
         return loading[end], (shares.real + own) / abs(v), -shares.imag
+
+    def branch_powers(self, point: Point) -> tuple[Ints, Floats, Floats]:
+        """The P into each branch at its two ends, and then the Q: their places, if all buses' P stand before their Q,
+        their values, and their slopes by the two angles and then the two voltages."""
+        v, parts, _ = self._at_ends(point, slice(None))
+        terms = v[:, None] * parts.conj()
+        powers = terms.sum(axis=1)
+        own = np.eye(2)[:, :, None] * powers
+        slopes, ends = np.hstack([1j * (own - terms), (own + terms) / abs(v)]), branch_ends(self.case)
+        values, slopes = (np.moveaxis(np.vstack([each.real, each.imag]), -1, 0) for each in (powers, slopes))
+        return np.vstack([ends, ends + self.size]).T, values, slopes
 
     def _at_ends(self, point: Point, chosen: slice) -> tuple[Complexes, Complexes, Floats]:
         """Voltages, what each of them adds to each end's current, and loadings."""
@@ -106,8 +116,11 @@ class Mesh:
         own = np.arange(size)
         keys, slots = np.unique(np.r_[f, f, t, t, own] * size + np.r_[f, t, f, t, own], return_inverse=True)
         (self.rows, self.columns), self.diagonal = np.divmod(keys, size), slots[-size:]
-        self.pattern: Sparse = sparse.csr_array((np.ones(len(keys), dtype=complex), (self.rows, self.columns)))
-        self.sums: Sparse = sparse.csr_array((np.ones(len(slots), dtype=complex), (slots, np.arange(len(slots)))))
+        self._pattern = sparse.csr_array((np.ones(len(keys), dtype=complex), (self.rows, self.columns)))
+        self._sums = sparse.csr_array((np.ones(len(slots), dtype=complex), (slots, np.arange(len(slots)))))
+
+    def admittance(self, two_port: Complexes, shunt: Complexes) -> Sparse:
+        return refilled(self._pattern, self._sums @ np.concatenate([two_port.ravel(), shunt]))
 
     @cached_property
     def balances(self) -> Elimination:

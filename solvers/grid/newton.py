@@ -100,6 +100,13 @@ class PowerFlow:
         values = np.concatenate([np.ones(size + len(free)), rating / total[buses]])
         return sparse.csc_array((values, (rows, columns)), shape=(at.size, 2 * size))
 
+    @cached_property
+    def is_output(self) -> np.ndarray:
+        """For each bus's P balance and then its Q balance, whether its unknown is that power, and not a voltage."""
+        found, bus = np.zeros((2, self.network.size), dtype=bool), self.network.generator_bus
+        found[0, bus[self.slack]] = found[1, bus[self.regulating]] = True
+        return found
+
     def slopes(self, point: Point) -> Sparse:
         """Derivatives of each bus's P mismatch, and then of its Q mismatch, by the point's vector."""
         network, at, n, mesh = self.network, self.at, self.network.size, mesh_of(self.network.case)
@@ -111,12 +118,10 @@ class PowerFlow:
 
     def factors(self, point: Point) -> Factors:
         """Of those slopes by the `unknowns`."""
-        network, mesh, blocks = self.network, mesh_of(self.network.case), self._by_voltages(point)
-        is_output = np.zeros((2, network.size), dtype=bool)
-        is_output[0, network.generator_bus[self.slack]] = is_output[1, network.generator_bus[self.regulating]] = True
-        blocks *= ~is_output[:, mesh.columns]
+        mesh = mesh_of(self.network.case)
+        blocks = self._by_voltages(point) * ~self.is_output[:, mesh.columns]
         for k in (0, 1):
-            blocks[k, k, mesh.diagonal] += is_output[k]
+            blocks[k, k, mesh.diagonal] += self.is_output[k]
         try:
             return mesh.balances.factors(blocks.ravel())
         except NumericalError as error:

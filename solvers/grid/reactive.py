@@ -34,7 +34,7 @@ def solve_within_q_limits(
         # A unit at its ceiling whose voltage has risen above its set-point would come off it.
         freed = sides * (point.vm - start.vm) > SLACK
         if beyond.max() <= SLACK and not freed.any():
-            qg, free = _shared(network, point.qg, flow.regulating, limits)
+            qg, free = within_units_limits(network, point.qg, flow.regulating, limits)
             return PowerFlow(network, free, slack), replace(point, qg=qg)
         wanted = np.where(beyond > SLACK, np.sign(total - (np.clip(total, lowest, highest))), sides * ~freed).astype(
             int
@@ -49,7 +49,7 @@ def solve_within_q_limits(
     raise NumericalError("no power flow keeps the units within their Q limits")
 
 
-def _shared(
+def within_units_limits(
     network: Network, qg: Floats, regulating: np.ndarray, limits: tuple[Floats, Floats]
 ) -> tuple[Floats, np.ndarray]:
     """Pass what a unit cannot take on to the others at its bus. Also gives the units that are still free."""

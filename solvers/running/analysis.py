@@ -68,6 +68,11 @@ def analyse(
         report(Step("finding the modes"))
         criterion = at_own_state(criterion, case, eigensolver)
         stability = assess(case, site, Inquiry(criterion, chosen, detailed=None), evaluator)
+        if stability.doubt and security and security.check == "estimate":
+            raise NumericalError(
+                f"the outages cannot be estimated, since the intact grid is {stability.flaw}. If its units are far "
+                "beyond their limits, set case.enforce_q_limits=true, or give a solved run as start"
+            )
         # With no limit, an outage is secure if nothing grows after it.
         asked = criterion
         if security and not criterion:

@@ -26,7 +26,6 @@ class Examiner:
     checker: Checker
     stopwatch: Stopwatch
     outages: Sequence[Outage] = ()
-    accepts_estimates: bool = False
     mends_impasses: bool = True
     limits: Limits | None = None
     """They come before the modes after outages, which take far longer to find."""
@@ -65,7 +64,7 @@ class Examiner:
             return self._own_findings(attempt)
         if self.limits and (broken := self.limits(problem, solution, excused)):
             return broken
-        survey, seen = self.survey_of(attempt, excused), self.best_seen
+        survey, seen = self.survey_of(attempt), self.best_seen
         with self.stopwatch.step("outages"):
             failing = survey.failing(excused)
         seen.update(
@@ -82,12 +81,12 @@ class Examiner:
             self.latest = Attempt(problem, solution, *found)
         return self.latest
 
-    def survey_of(self, attempt: Attempt, excused: Collection[Hashable] = ()) -> Survey:
-        x = attempt.states[0].point.vector
+    def survey_of(self, attempt: Attempt) -> Survey:
+        x, modes = attempt.states[0].point.vector, attempt.states[0].eigenvalues
         if not self._survey:
-            self._survey = Survey(self.checker, self.outages, self.accepts_estimates, x, suspects=self.outages)
+            self._survey = Survey(self.checker, self.outages, x, modes)
         elif not (self.surveyed and (self._survey.x == x).all()):
-            self._survey = self._survey.at(x, excused)
+            self._survey = self._survey.at(x, modes)
         self.surveyed = attempt
         return self._survey
 
@@ -95,11 +94,12 @@ class Examiner:
         """With a check of every outage."""
         if attempt.faults or not self.outages:
             return attempt
-        survey = self.survey_of(attempt, excused)
+        survey = self.survey_of(attempt)
         with self.stopwatch.step("outages"):
             survey.look_at(self.outages)
-            if attempt.is_sound or self.accepts_estimates:
+            if attempt.is_sound or self.checker.accepts_estimates:
                 survey.failing(excused)
+            survey.confirm()
         checks = [with_binding(check, attempt) for check in survey.checks]
         attempt = self.limits.judged(attempt) if self.limits else attempt
         return replace(attempt, outages=ranked(checks, self.checker.inquiry.criterion))

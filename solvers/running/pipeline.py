@@ -141,7 +141,6 @@ class _Run:
             attempt = further.more_damped(attempt)
         if job.security and not attempt.faults:
             examiner.outages, examiner.limits = job.security.outages(job.case), limits
-            examiner.accepts_estimates = job.security.check == "estimate"
             attempt = rounds.secure(attempt, examiner)
             if goes_on:
                 attempt = further.more_damped(attempt)

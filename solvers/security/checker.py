@@ -1,16 +1,18 @@
 """Checks many outages through an evaluator: each in whole, or only those that an estimate leaves in doubt."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import dataclass, field, replace
 
+from solvers.conditions.flow import Flow
 from solvers.errors import NumericalError
 from solvers.evaluator import Evaluator, Item
 from solvers.grid.case import Case
 from solvers.grid.load_error import loses_nothing
 from solvers.grid.outages import Outage
+from solvers.security.basis import Basis, bases_at
 from solvers.security.checks import OutageCheck, Strike, check_whole
-from solvers.security.estimates import Glance, bases_at, estimate_outage
-from solvers.security.flows import check_flow
+from solvers.security.estimates import Glance, estimate_outage
+from solvers.security.flows import check_flow, estimate_flow
 from solvers.security.settings import Security
 from solvers.stability.assessment import Inquiry
 from solvers.stability.criterion import Criterion
@@ -19,6 +21,10 @@ from solvers.support.progress import Step
 
 BUSES_PER_BATCH = 30_000
 """Times outages: a batch takes a few seconds, so that progress shows."""
+ESTIMATES = 160
+"""They take as long as one whole check."""
+CONFIRMED = 3
+"""So many of the worst that fail by an estimate get a whole check, which tells of their modes in full."""
 UNCHECKED = "an estimate leaves it in doubt, and it had no whole check"
 
 
@@ -31,6 +37,9 @@ class Checker:
     state: str = "both"
     intact: Criterion | None = None
     """For an event that takes nothing out, if that is not the inquiry's."""
+    accepts_estimates: bool = False
+    _bases: dict[tuple[bytes, Inquiry], tuple[Basis, ...]] = field(default_factory=dict, compare=False)
+    """Of the last dispatch, since its outages may be asked for a few at a time."""
 
     @staticmethod
     def of(
@@ -42,7 +51,8 @@ class Checker:
     ) -> "Checker":
         """From the intact grid's inquiry."""
         intact, after = (inquiry.criterion.after_outage(damping) for damping in (None, security.damping))
-        return Checker(case, replace(inquiry, criterion=after), evaluator, report, security.state, intact)
+        inquiry = replace(inquiry, criterion=after)
+        return Checker(case, inquiry, evaluator, report, security.state, intact, security.check == "estimate")
 
     def inquiry_of(self, outage: Outage) -> Inquiry:
         return replace(self.inquiry, criterion=self.intact) if self.intact and loses_nothing(outage) else self.inquiry
@@ -60,24 +70,37 @@ class Checker:
         return self._each("checking outages", check_whole, strikes, BUSES_PER_BATCH)
 
     def flows(self, x: Floats, outages: Sequence[Outage]) -> list[OutageCheck]:
-        return self._each("solving power flows", check_flow, [(outage, x) for outage in outages], 32 * BUSES_PER_BATCH)
+        job = estimate_flow if self.accepts_estimates else check_flow
+        return self._each("solving power flows", job, [(outage, x) for outage in outages], ESTIMATES * BUSES_PER_BATCH)
 
     def glanced(self, x: Floats, outages: Sequence[Outage]) -> list[OutageCheck]:
         """Estimates alone. One that is left in doubt does not count as secure."""
         try:
-            bases = bases_at(self.case, x, self.inquiry, self.evaluator)
+            bases = self._bases_at(x)
         except NumericalError:
             return self.whole(x, outages)
         stricter = [outage for outage in outages if loses_nothing(outage) and self.inquiry_of(outage) != self.inquiry]
         glances = [Glance(Strike(each, x, self.inquiry, self.state), bases) for each in outages if each not in stricter]
-        checks = self._each("estimating outages", estimate_outage, glances, 8 * BUSES_PER_BATCH)
+        checks = self._each("estimating outages", estimate_outage, glances, ESTIMATES * BUSES_PER_BATCH)
         checks = [replace(check, reason=UNCHECKED) if check.is_in_doubt else check for check in checks]
         return checks + self.whole(x, stricter)
 
     def estimated(self, x: Floats, outages: Sequence[Outage]) -> list[OutageCheck]:
         found = {check.outage: check for check in self.glanced(x, outages)}
-        found |= {check.outage: check for check in self.whole(x, [o for o in found if found[o].is_in_doubt])}
+        found |= {check.outage: check for check in self.confirmed(x, found.values())}
         return list(found.values())
+
+    def confirmed(self, x: Floats, checks: Collection[OutageCheck]) -> list[OutageCheck]:
+        """Whole checks of the estimates that are in doubt, and of the worst that fail."""
+        failing = sorted((check for check in checks if check.mode and not check.secure), key=lambda c: -c.excess)
+        wanted = [*failing[:CONFIRMED], *(check for check in checks if check.is_in_doubt)]
+        return self.whole(x, [*dict.fromkeys(check.outage for check in wanted if check.checked == "estimate")])
+
+    def _bases_at(self, x: Floats) -> tuple[Basis, ...]:
+        if (key := (x.tobytes(), self.inquiry)) not in self._bases:
+            self._bases.clear()
+            self._bases[key] = bases_at(self.case, x, self.state != Flow.name, self.inquiry, self.evaluator)
+        return self._bases[key]
 
     def _each(
         self, name: str, job: Callable[[Case, Item], OutageCheck], items: Sequence[Item], buses_per_batch: int

@@ -12,6 +12,7 @@ from solvers.errors import NumericalError
 from solvers.evaluator import InProcess
 from solvers.grid.after_outage import AfterOutage
 from solvers.grid.case import Case
+from solvers.grid.compensated_flow import NearbyFlow
 from solvers.grid.limits import Excess, worst_of_each_kind
 from solvers.grid.outages import Outage
 from solvers.grid.pickup import lost_power
@@ -28,6 +29,11 @@ from solvers.stability.impasse import SOFTER_LOADS
 from solvers.stability.modes import Mode
 from solvers.stability.pencil import Site
 from solvers.support.arrays import Floats
+
+CLEAR_MISS = 2e-3
+"""An excess that is beyond verification's tolerance."""
+Reach = Callable[[Struck], tuple[Site, Any]]
+"""As `Condition.reach`."""
 
 
 @dataclass(frozen=True)
@@ -58,7 +64,7 @@ class OutageCheck:
     """In a check of the limits alone, those that are enforced and broken: worst first, each with its value."""
     checked: str = "whole"
     doubt: float = 0.0
-    """By how much an estimate's excess may be too low."""
+    """By how much an estimate's excess may be off."""
     binding: bool = False
     binding_reason: str = ""
     before: "OutageCheck | None" = None
@@ -74,7 +80,8 @@ class OutageCheck:
 
     @property
     def is_in_doubt(self) -> bool:
-        return self.checked == "estimate" and not self.excess + self.doubt < 0
+        is_clear = self.excess + self.doubt < 0 or (self.mode is not None and self.excess - self.doubt > CLEAR_MISS)
+        return self.checked == "estimate" and not is_clear
 
     @property
     def name(self) -> str:
@@ -127,12 +134,14 @@ def check_whole(case: Case, strike: Strike) -> OutageCheck:
     return check_states(case, strike, judge)
 
 
-def check_states(case: Case, strike: Strike, judge: Callable[[Struck, Site], OutageCheck]) -> OutageCheck:
+def check_states(
+    case: Case, strike: Strike, judge: Callable[[Struck, Site], OutageCheck], reach: Reach | None = None
+) -> OutageCheck:
     """The worst of the states that are asked for. `judge` looks at the modes of one that exists."""
-    checks, reached = [], dict[str, Any]()
+    checks, reached, reach = [], dict[str, Any](), reach or (lambda condition: condition.reach(case, strike.x))
     for condition in (kind(strike.outage) for kind in STATES[strike.state]):
         try:
-            site, reached[condition.name] = condition.reach(case, strike.x)
+            site, reached[condition.name] = reach(condition)
             check = judge(condition, site)
         except NumericalError as error:
             edge = None if condition.name in reached else condition.edge(case, strike.x)
@@ -147,7 +156,7 @@ def check_states(case: Case, strike: Strike, judge: Callable[[Struck, Site], Out
     return replace(
         _worst(checks),
         relays=tuple(sorted(acting, reverse=True)),
-        beyond=_beyond(case, strike, reached.get(Flow.name)),
+        beyond=_beyond(strike, reached.get(Flow.name), reach),
         frequency_hz=frequency,
         lost_generation_mw=generation * case.base_mva,
         lost_load_mw=load * case.base_mva,
@@ -168,11 +177,11 @@ def _worst(checks: list[OutageCheck]) -> OutageCheck:
     )
 
 
-def _beyond(case: Case, strike: Strike, after: AfterOutage | None) -> tuple[Excess, ...]:
+def _beyond(strike: Strike, after: AfterOutage | NearbyFlow | None, reach: Reach) -> tuple[Excess, ...]:
     """They are judged in the flow state, whichever the modes are."""
     try:
         if Flow not in STATES[strike.state]:
-            after = Flow(strike.outage).reach(case, strike.x)[1]
+            after = reach(Flow(strike.outage))[1]
     except NumericalError:
         return (Excess("", 0, "", 0.0, math.inf, math.inf, "", "it has no power flow"),)
     if not after:

@@ -1,45 +1,40 @@
-"""A quick look at each outage, in the span of the base state's modes and of the units that it moves most."""
+"""A quick look at an outage: where the critical modes go, and whether any other mode has passed the limits.
 
+The first tier has all of that from the state before the outage. The second factorises the state after it, wherever
+the first is in doubt or does not apply.
+"""
+
+import math
+from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import partial
 
 import numpy as np
 
-from solvers.dynamics.dae import Dae, Held
+from solvers.conditions.condition import Struck
+from solvers.dynamics.dae import Held, controllers_of
 from solvers.errors import NumericalError
-from solvers.evaluator import Evaluator
+from solvers.evaluator import InProcess
 from solvers.grid.case import Case
+from solvers.security.basis import Basis, log_determinant, ripples_of
 from solvers.security.checks import OutageCheck, Strike, check_states
-from solvers.stability.assessment import Inquiry
-from solvers.stability.criterion import SLOW, Criterion
-from solvers.stability.eigen import StateMatrix
+from solvers.security.nearby import lone_branch, nearby
+from solvers.stability.assessment import Assessment, LinearView
+from solvers.stability.contour import dips, entered, ratios, untrusted
+from solvers.stability.criterion import Criterion
 from solvers.stability.impasse import has_crossed
-from solvers.stability.modes import Mode, in_own_states
-from solvers.stability.pencil import Pencil, Site
-from solvers.stability.spectrum import is_sparse, modes_within, pairs_near
-from solvers.stability.state_space import StateSpace, owners, upper
-from solvers.support.arrays import Complexes, Floats, Ints
+from solvers.stability.modes import Mode
+from solvers.stability.pencil import Site
+from solvers.stability.ripples import Ripple
+from solvers.stability.spectrum import pairs_near
+from solvers.support.arrays import Complexes, Floats
 
-BASE_MODES, BASE_SLOW_MODES = 24, 4
-DEPTH = 0.15
-"""The base modes are sought this far (1/s) inside the limits."""
-LOCAL_UNITS, UNMOVED = 4, 2e-3
-"""The units whose equations change most are looked at alone, unless they change by less than this share."""
-LEAST_DOUBT, LOCAL_DOUBT = 2e-4, 0.15
-"""In 1/s: how far any estimate may be off, and one of those units' own modes."""
-
-
-@dataclass(frozen=True)
-class Basis:
-    """The base state's most critical modes, in one of its linear models."""
-
-    site: Site
-    values: Complexes
-    right: Floats
-    left: Floats
-    """Real columns that span the modes, in the units' own states."""
-    gap: float
-    """No other oscillation is nearer to the limits."""
+LEAST_DOUBT = 5e-4
+"""In 1/s: how far any estimate may be off, since its state is not exact."""
+MOST_FOLLOWED, MOST_DIPS = 6, 2
+RESIDUAL = 1e-5
+"""Of a mode that it finds, whose error is about the square of that."""
 
 
 @dataclass(frozen=True)
@@ -48,104 +43,92 @@ class Glance:
     bases: tuple[Basis, ...]
 
 
-def bases_at(case: Case, x: Floats, inquiry: Inquiry, evaluator: Evaluator) -> tuple[Basis, ...]:
-    held = Site(None, x).pencil(case).model.dae.resting_at_limits(x)
-    return tuple(_basis(case, Site(None, x, each), inquiry, evaluator) for each in dict.fromkeys([frozenset(), held]))
+@dataclass(frozen=True)
+class _Seen:
+    """The modes of one linear model."""
 
-
-def _basis(case: Case, site: Site, inquiry: Inquiry, evaluator: Evaluator) -> Basis:
-    pencil, criterion = site.pencil(case), inquiry.criterion
-
-    def ranks(values: Complexes) -> tuple[Ints, Ints]:
-        order = np.argsort(-criterion.excess(values), kind="stable")
-        return order[values.imag[order] > SLOW], order[values.imag[order] <= SLOW]
-
-    def chosen(values: Complexes) -> Ints:
-        fast, slow = ranks(values)
-        return np.concatenate([fast[:BASE_MODES], slow[:BASE_SLOW_MODES]])
-
-    if is_sparse(inquiry.eigensolver, pencil.model.n_states):
-        values, gap = modes_within(case, site, criterion, DEPTH, evaluator), DEPTH
-        pairs = pairs_near(case, site, values[chosen(values)], evaluator)
-    else:
-        (values, pairs), gap = StateMatrix(pencil).decompose(chosen), np.inf
-    gap = min(gap, -criterion.excess(values)[ranks(values)[0][BASE_MODES:]].max(initial=-np.inf))
-    right, left = (np.hstack([v.real, v.imag[:, pairs.values.imag > 0]]) for v in in_own_states(pencil, pairs))
-    return Basis(site, pairs.values, right, left, float(gap))
-
-
-@lru_cache(maxsize=2)
-def _base_operator(case: Case, x: bytes, held: Held) -> tuple[StateSpace, Floats, Floats]:
-    """With some random vectors, and what it makes of them."""
-    operator = StateSpace(Pencil.at(case, None, np.frombuffer(x), held))
-    probes = np.random.default_rng(0).normal(size=(len(operator.dae.states), 3))
-    return operator, probes, operator.times(probes)
-
-
-@lru_cache(maxsize=8)
-def _carried(before: Dae, after: Dae) -> Ints:
-    """Where each state stood before, or -1 if it is new."""
-    place = {state: k for k, state in enumerate(before.states)}
-    return np.array([place.get(state, -1) for state in after.states])
+    held: Held
+    values: Complexes
+    doubts: Floats
+    """Of their excesses."""
 
 
 def estimate_outage(case: Case, glance: Glance) -> OutageCheck:
     """Its `doubt` is infinite where only a whole check can tell."""
-    return check_states(case, glance.strike, lambda condition, site: _estimate(case, site, glance))
+
+    def judge(condition: Struck, site: Site) -> OutageCheck:
+        with suppress(NumericalError, np.linalg.LinAlgError):
+            return _estimate(case, condition, site, glance)
+        return OutageCheck(condition.outage, checked="estimate", doubt=math.inf)
+
+    return check_states(case, glance.strike, judge, nearby(case, glance.strike.x).reach)
 
 
-def _estimate(case: Case, site: Site, glance: Glance) -> OutageCheck:
+def _estimate(case: Case, condition: Struck, site: Site, glance: Glance) -> OutageCheck:
+    criterion, bases, ripples = glance.strike.inquiry.criterion, glance.bases, dict[Held, Ripple]()
+    views = _views(case, site)
+    if (k := lone_branch(case, condition.outage)) is not None:
+        ripples = {basis.site.held: ripples_of(case, basis).of(k, site.x) for basis in bases}
+    # Where only some of the base state's limiters are held, it is judged with none and with all of them.
+    if ripples and views[-1] <= bases[-1].site.held and all(map(_is_plain, ripples.values())):
+        seen = [_Seen(held, each.values, _doubts(criterion, each)) for held, each in ripples.items()]
+        check = _judged(case, condition, criterion, seen)
+        if not check.is_in_doubt and (
+            check.secure or (views == [*ripples] and all(map(_has_not_crossed, seen, bases)))
+        ):
+            return check
+    check = _judged(case, condition, criterion, [*_second_look(case, site, glance, ripples)])
+    if not check.secure:  # an outage may be given up on this word, so it is that of the exact state
+        site = condition.reach(case, glance.strike.x)[0]
+        check = _judged(case, condition, criterion, [*_second_look(case, site, glance, ripples)])
+    return check
+
+
+def _views(case: Case, site: Site) -> list[Held]:
+    free = replace(site, held=frozenset()).model(case)
+    return [*dict.fromkeys([site.held, site.held | free.dae.resting_at_limits(site.x)])]
+
+
+def _is_plain(ripple: Ripple) -> bool:
+    """Whether it shows that as many modes lie beyond the limits as did."""
+    return not (ripple.may_cross or untrusted(ripple.logs).any() or entered(ripple.logs))
+
+
+def _has_not_crossed(seen: _Seen, basis: Basis) -> bool:
+    return basis.contour.count(seen.values) == basis.contour.count(basis.values)
+
+
+def _doubts(criterion: Criterion, ripple: Ripple) -> Floats:
+    return np.asarray(criterion.excess(ripple.values + ripple.errors) - criterion.excess(ripple.values) + LEAST_DOUBT)
+
+
+def _second_look(case: Case, site: Site, glance: Glance, ripples: dict[Held, Ripple]) -> Iterator[_Seen]:
+    """Raises NumericalError unless the modes that it finds beyond the limits are as many as it counts there."""
     criterion = glance.strike.inquiry.criterion
-    unknown = OutageCheck(glance.strike.outage, checked="estimate", doubt=np.inf)
-    try:
-        held = site.held | site.pencil(case).model.dae.resting_at_limits(site.x)
-        if has_crossed(case, site):
-            return unknown
-        views: dict[Held, Basis] = {held: glance.bases[-1], site.held: glance.bases[0]}
-        found = [_moved(case, replace(site, held=each), basis, criterion) for each, basis in views.items()]
-    except (NumericalError, np.linalg.LinAlgError):
-        return unknown
-    values = np.concatenate([each for each, _ in found])
-    excess = criterion.excess(values)
-    swinging = np.where(criterion.in_band(values) & (values.imag > SLOW), 0, np.where(excess > 0, 0, -1e3))
-    worst, (abscissa, damping) = np.argmax(excess + swinging), criterion.figures(values)
-    return replace(
-        unknown,
-        abscissa=abscissa,
-        min_damping=damping,
-        mode=Mode(complex(values[worst])),
-        excess=float(excess[worst]),
-        doubt=max(risk for _, risk in found) - float(excess[worst]),
-    )
+    if has_crossed(case, site):
+        raise NumericalError("it may lie beyond the singularity of the network equations")
+    for held in _views(case, site):
+        view, basis = replace(site, held=held), min(glance.bases, key=lambda basis: len(basis.site.held ^ held))
+        contour, guesses = basis.contour, basis.contour.points * np.nan
+        if ripple := ripples.get(held):
+            guesses, values, doubts = ripple.logs, ripple.values, _doubts(criterion, ripple)
+            is_rough = criterion.excess(values) + doubts > 0
+        else:
+            values = basis.values[: MOST_FOLLOWED + np.count_nonzero(contour.region.depth(basis.values) > 0)]
+            doubts, is_rough = np.zeros(len(values)), np.ones(len(values), dtype=bool)
+        points, logs = ratios(contour, partial(log_determinant, case, basis), view.pencil(case), guesses)
+        starts = np.r_[values[is_rough], dips(points, logs)[:MOST_DIPS]]
+        exact = pairs_near(case, view, starts, InProcess(), RESIDUAL).values if len(starts) else starts
+        values = np.r_[exact, values[~is_rough]]
+        if contour.count(values) != contour.count(basis.values) + entered(logs):
+            raise NumericalError("a mode has passed the limits, and was not found")
+        yield _Seen(held, values, np.r_[np.full(len(exact), LEAST_DOUBT), doubts[~is_rough]])
 
 
-def _moved(case: Case, site: Site, basis: Basis, criterion: Criterion) -> tuple[Complexes, float]:
-    """Where the base modes go, and the largest excess that they or any other mode may then have."""
-    before, probes, answers = _base_operator(case, basis.site.x.tobytes(), basis.site.held)
-    after = StateSpace(site.pencil(case))
-    places = _carried(before.dae, after.dae)
-    right, left, probes, answers = (
-        v[places] * (places >= 0)[:, None] for v in (basis.right, basis.left, probes, answers)
-    )
-    values = upper(np.linalg.eigvals(np.linalg.solve(left.T @ right, left.T @ after.times(right))))
-    excess, drift, shift = _compare(values, basis.values, criterion)
-    # The projection is right to first order, so its error is a part of the distance that it finds.
-    risks = [excess + drift + shift / 4 + LEAST_DOUBT, 2 * drift * (values.imag > SLOW) - basis.gap]
-
-    change = np.linalg.norm(after.times(probes) - answers, axis=1) / (np.linalg.norm(answers, axis=1) + 1)
-    change[owners(after.dae) < 0] = 0
-    moved = np.argsort(-change, kind="stable")[: np.count_nonzero(change > UNMOVED)]
-    if len(units := np.array(list(dict.fromkeys(owners(after.dae)[moved]))[:LOCAL_UNITS])):
-        local = after.modes_of(units)
-        excess, drift, shift = _compare(local, before.modes_of(units), criterion)
-        # Before the outage, a mode that is not among the base modes was at least the gap inside.
-        swinging = np.minimum(excess + LOCAL_DOUBT, 2 * drift + shift / 10 - basis.gap)
-        risks.append(np.where(local.imag > SLOW, swinging, np.minimum(excess + drift, drift - LEAST_DOUBT)))
-    return values, float(np.concatenate(risks).max())
-
-
-def _compare(values: Complexes, earlier: Complexes, criterion: Criterion) -> tuple[Floats, Floats, Floats]:
-    """Each mode's excess, by how much that differs from the nearest earlier mode's, and how far it lies from it."""
-    nearest = abs(values[:, None] - earlier).argmin(axis=1)
-    excess = criterion.excess(values)
-    return excess, abs(excess - criterion.excess(earlier)[nearest]), abs(values - earlier[nearest])
+def _judged(case: Case, condition: Struck, criterion: Criterion, seen: list[_Seen]) -> OutageCheck:
+    views = [
+        LinearView([*map(Mode, each.values.tolist())], each.held, controllers_of(case, each.held)) for each in seen
+    ]
+    check = OutageCheck.of(condition, Assessment(criterion, tuple(views)))
+    highest = max(float((criterion.excess(each.values) + each.doubts).max()) for each in seen)
+    return replace(check, checked="estimate", doubt=highest - check.excess)

@@ -10,6 +10,7 @@ from solvers.grid.case import Case
 from solvers.grid.outages import Outage
 from solvers.requirements.within import breaches
 from solvers.security.checks import OutageCheck, Strike, check_states
+from solvers.security.nearby import nearby
 from solvers.stability.assessment import Inquiry
 from solvers.stability.criterion import Criterion
 from solvers.stability.pencil import Site
@@ -23,6 +24,14 @@ def check_flow(case: Case, asked: tuple[Outage, Floats]) -> OutageCheck:
         return OutageCheck(condition.outage, excess=-math.inf, breaches=breaches(case, site))
 
     return check_states(case, Strike(*asked, Inquiry(Criterion()), Flow.name), judge)
+
+
+def estimate_flow(case: Case, asked: tuple[Outage, Floats]) -> OutageCheck:
+    """From the factors of the flow before it, unless that leaves any limit in doubt."""
+    outage, x = asked
+    if (flow := nearby(case, x).flow(outage)) and flow.surely_keeps_limits:
+        return OutageCheck(outage, excess=-math.inf, checked="estimate")
+    return check_flow(case, asked)
 
 
 def with_limits(case: Case, checks: Sequence[OutageCheck], flows: Sequence[OutageCheck]) -> list[OutageCheck]:
@@ -39,6 +48,8 @@ def _gravity(flow: OutageCheck) -> float:
 
 def _joined(case: Case, check: OutageCheck, flow: OutageCheck) -> OutageCheck:
     if flow.reason or not flow.breaches:
+        if check.secure and flow.checked == "estimate":
+            return replace(check, checked=flow.checked)
         return check if check.reason or not flow.reason else replace(flow, before=check.before)
     (limit, value), *others = flow.breaches.items()
     reason = f"it leaves {limit.told(case, value)}" + f" (and {len(others):,} more beyond theirs)" * bool(others)

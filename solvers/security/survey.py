@@ -1,17 +1,21 @@
 """What is known of each outage at one dispatch. It looks no further than it must to find some that fail."""
 
-from collections.abc import Collection, Hashable, Sequence
+from collections.abc import Collection, Hashable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
+
+import numpy as np
 
 from solvers.grid.outages import Outage
 from solvers.security.checker import Checker
 from solvers.security.checks import OutageCheck
 from solvers.stability.pencil import count_states
-from solvers.support.arrays import Floats
+from solvers.support.arrays import Complexes, Floats
 
 SIFT_FROM = 2e6
 """Outages times states squared. From here on, estimates come first even if all get a whole check in the end."""
-LEAST_SUSPECTS, SUSPECT_SHARE = 48, 0.1
+GROWTH = 2.0
+"""By which a move may multiply what an outage does to the modes."""
+LEAST_SUSPECTS = 96
 BATCH, ENOUGH_FAILING = 8, 6
 
 
@@ -19,10 +23,11 @@ BATCH, ENOUGH_FAILING = 8, 6
 class Survey:
     checker: Checker
     outages: Sequence[Outage]
-    accepts_estimates: bool
     x: Floats
-    suspects: Sequence[Outage]
-    """These are checked first, since a check of all takes long."""
+    modes: Complexes
+    """The intact grid's."""
+    harms: dict[Outage, float] = field(default_factory=dict)
+    """The most that each outage may have added to the intact grid's excess, where it was last looked at."""
     _known: dict[Outage, OutageCheck] = field(default_factory=dict)
 
     @property
@@ -30,42 +35,57 @@ class Survey:
         """Those made so far, worst first."""
         return sorted(self._known.values(), key=lambda check: -check.excess)
 
-    def at(self, x: Floats, excused: Collection[Hashable]) -> "Survey":
-        """That of another dispatch, whose suspects are the outages that could stand worst at this one."""
-        most = max(LEAST_SUSPECTS, round(SUSPECT_SHARE * len(self.outages)))
-        # An estimate that was in doubt will be so again, whatever its whole check found.
-        risky = sorted(
-            self.checks, key=lambda check: (self._sifts and check.checked != "whole", -check.excess - check.doubt)
-        )
-        suspects = [check.outage for check in risky if check.outage not in excused][:most]
-        return replace(self, x=x, suspects=self.outages if len(self.outages) <= 2 * most else suspects, _known={})
+    def at(self, x: Floats, modes: Complexes) -> "Survey":
+        """That of another dispatch, which remembers this one and those before."""
+        level = self._level
+        harms = {outage: check.excess + check.doubt - level for outage, check in self._known.items()}
+        return replace(self, x=x, modes=modes, harms=self.harms | harms, _known={})
 
     def look_at(self, outages: Sequence[Outage]) -> None:
         if new := [outage for outage in outages if outage not in self._known]:
             self._note((self.checker.glanced if self._sifts else self.checker.whole)(self.x, new))
 
+    def confirm(self) -> None:
+        self._note(self.checker.confirmed(self.x, self._known.values()))
+
     def failing(self, excused: Collection[Hashable]) -> list[OutageCheck]:
-        """Some that fail a whole check, worst first. If none does, every outage has had the check that it needs."""
-        for outages, trusting in (self.suspects, True), (self.outages, True), (self.outages, self.accepts_estimates):
+        """Some that surely fail, worst first. If none does, every outage has had the check that it needs here."""
+        stages = [(outages, True) for outages in self._by_suspicion(excused)]
+        for outages, trusting in *stages, (self.outages, self.checker.accepts_estimates):
             self.look_at(outages)
-            waiting = [c.outage for c in self.checks if c.checked == "estimate" and not (trusting and c.secure)]
+            waiting = [c.outage for c in self.checks if (c.is_in_doubt if trusting else c.checked == "estimate")]
             failing, size = self._failed(excused), BATCH
-            while waiting and len(failing) < ENOUGH_FAILING:
+            # Beside one that fails by an estimate, those in doubt can wait, since the dispatch is about to change.
+            while waiting and len(failing) < ENOUGH_FAILING and all(check.checked == "whole" for check in failing):
                 self._note(self.checker.whole(self.x, waiting[:size]))
                 earlier, failing, waiting = failing, self._failed(excused), waiting[size:]
                 if 0 < len(failing) == len(earlier):
-                    break  # the rest look better still, and the dispatch is about to change
+                    break  # the rest look better still
                 size = BATCH if failing else 2 * size
             if failing:
                 break
         return failing
 
+    def _by_suspicion(self, excused: Collection[Hashable]) -> Iterator[Sequence[Outage]]:
+        """First those that the move could have brought to a limit, and then ever more of the others."""
+        harms = {outage: self.harms.get(outage, np.inf) for outage in self.outages if outage not in excused}
+        ranked, room = sorted(harms, key=lambda outage: -harms[outage]), -self._level
+        count = max(sum(GROWTH * harm > room for harm in harms.values()), LEAST_SUSPECTS)
+        while count < len(ranked):
+            yield ranked[:count]
+            count *= 4
+        yield self.outages
+
+    @property
+    def _level(self) -> float:
+        return float(self.checker.inquiry.criterion.excess(self.modes).max()) if len(self.modes) else 0.0
+
     @property
     def _sifts(self) -> bool:
-        return self.accepts_estimates or len(self.outages) * count_states(self.checker.case) ** 2 > SIFT_FROM
+        return self.checker.accepts_estimates or len(self.outages) * count_states(self.checker.case) ** 2 > SIFT_FROM
 
     def _failed(self, excused: Collection[Hashable]) -> list[OutageCheck]:
-        return [c for c in self.checks if not c.secure and c.checked == "whole" and c.outage not in excused]
+        return [c for c in self.checks if not (c.secure or c.is_in_doubt or c.outage in excused)]
 
     def _note(self, checks: list[OutageCheck]) -> None:
         self._known.update((check.outage, check) for check in checks)

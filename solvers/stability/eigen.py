@@ -120,9 +120,11 @@ class Estimates:
         return Eigenpairs(self.values[rows, places], real_times(self._right, mix), real_times(self._left, unmix))
 
 
-def refine(pencil: Pencil, value: complex, right: Complexes, left: Complexes) -> Eigenpairs:
+def refine(
+    pencil: Pencil, value: complex, right: Complexes, left: Complexes, tolerance: float = RESIDUAL
+) -> Eigenpairs:
     guess = Eigenpairs(np.array([value], dtype=complex), right[:, None], left[:, None])
-    found, converged = refine_each(pencil.model, pencil.jacobian.data, guess)
+    found, converged = refine_each(pencil.model, pencil.jacobian.data, guess, tolerance)
     if not converged.all():
         raise NumericalError("inverse iteration did not converge")
     return found

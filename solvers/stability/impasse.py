@@ -29,7 +29,7 @@ class Impasse:
     """Of that share, by the operating point."""
 
 
-def _load_part(case: Case, site: Site) -> Floats | None:
+def load_part(case: Case, site: Site) -> Floats | None:
     """What the loads' own model adds to J's nonzeros, over that of impedances."""
     model, size = site.model(case), len(case.buses)
     if case.loads.impedance == 1 and not model.dae.modelled_loads:
@@ -49,7 +49,7 @@ def _load_part(case: Case, site: Site) -> Floats | None:
 
 def has_crossed(case: Case, site: Site) -> bool:
     """By the sign of the determinant, which is quick, but blind to a second crossing."""
-    if (added := _load_part(case, site)) is None:
+    if (added := load_part(case, site)) is None:
         return False
     pencil = site.pencil(case)
     regular = pencil.model.network_factors(pencil.jacobian.data - added)
@@ -58,7 +58,7 @@ def has_crossed(case: Case, site: Site) -> bool:
 
 def impasse(case: Case, site: Site, sight: float = 1.0) -> Impasse | None:
     """The first crossing, if there is any up to that share."""
-    if (added := _load_part(case, site)) is None:
+    if (added := load_part(case, site)) is None:
         return None
     pencil = site.pencil(case)
     n = pencil.model.n_states

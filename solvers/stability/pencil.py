@@ -6,6 +6,7 @@ states' equations. Both remove a zero exactly, and leave every other mode as it 
 
 from __future__ import annotations
 
+import cmath
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
@@ -107,13 +108,19 @@ class LinearModel:
     @cached_property
     def slope_pattern(self) -> Sparse:
         """That of the entries' gradients by the point, a column each."""
-        rows, counts = [], [np.zeros(1, dtype=int)]
-        for group in self.dae.groups():
-            pattern = group.element.slopes.sparsity_out(0)
-            rows.append(group.inputs[:, np.array(pattern.row(), dtype=int)].ravel())
-            counts.append(np.tile(np.diff(pattern.colind()), len(group.inputs)))
-        starts, shape = np.cumsum(np.concatenate(counts)), (self.dae.point_size, len(self.entry_rows))
-        return sparse.csc_array((np.ones(starts[-1]), np.concatenate(rows), starts), shape=shape)
+        groups = self.dae.groups()
+        return slope_pattern(groups, [group.inputs for group in groups], self.dae.point_size)
+
+
+def slope_pattern(groups: list[Group], inputs: list[Ints], size: int) -> Sparse:
+    """A column for each entry, where the elements' inputs have these rows."""
+    rows, counts = [], [np.zeros(1, dtype=int)]
+    for group, own in zip(groups, inputs):
+        pattern = group.element.slopes.sparsity_out(0)
+        rows.append(own[:, np.array(pattern.row(), dtype=int)].ravel())
+        counts.append(np.tile(np.diff(pattern.colind()), len(own)))
+    starts = np.cumsum(np.concatenate(counts))
+    return sparse.csc_array((np.ones(starts[-1]), np.concatenate(rows), starts), shape=(size, len(starts) - 1))
 
 
 @lru_cache(maxsize=8)
@@ -165,13 +172,23 @@ class Pencil:
             raise NumericalError(f"{_without_equilibrium(case, groups, x)} has no steady state at this point")
         return Pencil(model, groups, x, entries, model.matrix(model.assembly @ entries + model.constants))
 
+    def shifted(self, shift: complex) -> Complexes:
+        """The nonzeros of J − shift·E."""
+        nonzeros: Complexes = self.jacobian.data.astype(complex)
+        nonzeros[self.model.diagonal] -= shift
+        return nonzeros
+
     def factors(self, shift: complex, pinned: int | None = None) -> Factors:
         """Of J − shift·E. Pinning a state of a mode at `shift` makes it regular."""
-        nonzeros = self.jacobian.data.astype(complex)
-        nonzeros[self.model.diagonal] -= shift
+        nonzeros = self.shifted(shift)
         if pinned is not None:
             nonzeros[self.model.diagonal[pinned]] += 1
         return self.model.elimination.factors(nonzeros)
+
+    def log_determinant(self, shift: complex) -> complex:
+        """Of J − shift·E, for an estimate: the factors are not tried."""
+        found = self.model.elimination.unpivoted(self.shifted(shift), None).log_determinant()
+        return found if cmath.isfinite(found) else self.factors(shift).log_determinant()
 
     @cached_property
     def network(self) -> Factors:

@@ -27,7 +27,7 @@ POWERS = 40
 class Search:
     def __init__(self, case: Case, site: Site, limits: Sequence[Limit], evaluator: Evaluator, steps: int = STEPS):
         self.case, self.site, self.evaluator, self.steps = case, site, evaluator, steps
-        self.scales, reach = _scales_and_reach(site.pencil(case))
+        self.scales, reach = scales_and_reach(site.pencil(case))
         self.region = Region(limits, reach)
         self.discs: list[Disc] = []
 
@@ -97,7 +97,7 @@ def _circles(discs: Sequence[Disc]) -> tuple[Complexes, Floats]:
     return np.array([disc.centre for disc in discs], dtype=complex), np.array([disc.radius for disc in discs])
 
 
-def _scales_and_reach(pencil: Pencil) -> tuple[Floats, float]:
+def scales_and_reach(pencil: Pencil) -> tuple[Floats, float]:
     """Scales that balance the state matrix, and a bound on its modes: twice the growth of a vector under it."""
     n, jacobian, random = pencil.model.n_states, pencil.jacobian, np.random.default_rng(0)
     fx, fy, gx = jacobian[:n, :n], jacobian[:n, n:], jacobian[n:, :n]

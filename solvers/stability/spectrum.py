@@ -8,7 +8,7 @@ from solvers.errors import InputError, NumericalError
 from solvers.evaluator import Evaluator
 from solvers.grid.case import Case
 from solvers.stability.criterion import MARGIN, Criterion, damping_ratios
-from solvers.stability.eigen import Eigenpairs, joined, paired, refine, same_mode, upper_rightmost
+from solvers.stability.eigen import RESIDUAL, Eigenpairs, joined, paired, refine, same_mode, upper_rightmost
 from solvers.stability.pencil import Site, count_states
 from solvers.stability.search import STEPS, Search
 from solvers.support.arrays import Complexes
@@ -118,16 +118,18 @@ def _extremes(search: Search, criterion: Criterion) -> Complexes:
     rough = rough.real + 1j * abs(rough.imag)
     if len(rough := rough[criterion.in_band(rough)] if criterion.in_band(rough).any() or len(exact) else rough):
         chosen = np.unique([rough[np.argmax(rough.real)], rough[np.argmin(damping_ratios(rough))]])
-        found = [_pair_near(search.case, (search.site, value, 0)) for value in chosen]
+        found = [_pair_near(search.case, (search.site, value, 0, RESIDUAL)) for value in chosen]
         exact = np.concatenate([exact, *(pair.values for pair in found if pair)])
     return exact
 
 
-def pairs_near(case: Case, site: Site, values: Complexes, evaluator: Evaluator) -> Eigenpairs:
+def pairs_near(
+    case: Case, site: Site, values: Complexes, evaluator: Evaluator, residual: float = RESIDUAL
+) -> Eigenpairs:
     """The eigenpair nearest to each value, in order, but for those that are found twice or not at all."""
     states = site.pencil(case).model.n_states
     found: list[Eigenpairs] = []
-    for pair in evaluator.map(_pair_near, case, [(site, value, k) for k, value in enumerate(values)]):
+    for pair in evaluator.map(_pair_near, case, [(site, value, k, residual) for k, value in enumerate(values)]):
         if pair and not any(same_mode(pair, other, states) for other in found):
             found.append(pair)
     if not found:
@@ -135,12 +137,12 @@ def pairs_near(case: Case, site: Site, values: Complexes, evaluator: Evaluator) 
     return paired(joined(found), states)
 
 
-def _pair_near(case: Case, wanted: tuple[Site, complex, int]) -> Eigenpairs | None:
-    site, value, seed = wanted
+def _pair_near(case: Case, wanted: tuple[Site, complex, int, float]) -> Eigenpairs | None:
+    site, value, seed, residual = wanted
     pencil = site.pencil(case)
     # Different starts give independent vectors to a repeated eigenvalue.
     start = np.random.default_rng(seed).normal(size=pencil.model.size).astype(complex)
     try:
-        return refine(pencil, value, start, start)
+        return refine(pencil, value, start, start, residual)
     except NumericalError:
         return None

@@ -33,7 +33,7 @@ def _log_determinants(case: Case, node: _Node) -> list[complex]:
     return [pencil.factors(at).log_determinant() for at in (node.at, node.at + node.step)]
 
 
-def _wrapped(logs: Complexes) -> Complexes:
+def wrapped(logs: Complexes) -> Complexes:
     return np.asarray(logs.real + 1j * ((logs.imag + math.pi) % (2 * math.pi) - math.pi))
 
 
@@ -49,9 +49,9 @@ def unknown_modes(case: Case, site: Site, region: Region, known: Complexes, eval
         steps = 1e-7 * np.maximum(abs(points), 0.1)
         logs = np.array(evaluator.map(_log_determinants, case, [_Node(site, *each) for each in zip(points, steps)]))
         logs -= [[np.log(roots - at - step).sum() for step in (0, own)] for at, own in zip(points, steps)]
-        return np.array([points, logs[:, 0], _wrapped(logs[:, 1] - logs[:, 0]) / steps])
+        return np.array([points, logs[:, 0], wrapped(logs[:, 1] - logs[:, 0]) / steps])
 
-    nodes = evaluate(_first_nodes(region.outline()))
+    nodes = evaluate(first_nodes(region.outline()))
     while nodes.shape[1] < MOST_NODES:
         turns, trusted = _turns(*nodes)
         if trusted.all():
@@ -61,7 +61,7 @@ def unknown_modes(case: Case, site: Site, region: Region, known: Complexes, eval
     raise NumericalError(f"the count of modes did not settle in {MOST_NODES} steps")
 
 
-def _first_nodes(corners: Complexes) -> Complexes:
+def first_nodes(corners: Complexes) -> Complexes:
     """The corners, and points between them at most a few times further from the origin than the last."""
     nodes = [corners[0]]
     for corner in corners[1:]:
@@ -80,5 +80,5 @@ def _turns(points: Complexes, logs: Complexes, slopes: Complexes) -> tuple[np.nd
     second = np.diff(first) / (points[2:] - points[:-2])
     behind, ahead = (-(steps**3) * bend / 6 for bend in (second[:-1], second[1:]))
     expected = steps * (slopes[1:-2] + slopes[2:-1]) / 2 + (behind + ahead) / 2
-    miss = _wrapped(np.diff(logs) - expected)
+    miss = wrapped(np.diff(logs) - expected)
     return (expected + miss).imag, np.max([abs(miss), abs(behind), abs(ahead)], axis=0) < TRUSTED

@@ -18,6 +18,8 @@ if TYPE_CHECKING:
 
 COMPILED_FROM = 3000
 """Unknowns. For fewer, the compiled factors would seldom win back the half second that loading them takes."""
+MOST_ERROR = 1e-9
+"""The backward error of a trial solve with those, beyond which a matrix needs its rows exchanged."""
 LEAST_PIVOT = 1e-5
 """As a share of its column. Near the origin, a stricter rule moves so many rows that the factors fill in."""
 
@@ -74,8 +76,8 @@ class Elimination:
                 return self.unpivoted(nonzeros)
         return _Pivoted(self.order, self.place, factorise(refilled(self._pattern, nonzeros[self._slots]), "NATURAL"))
 
-    def unpivoted(self, nonzeros: Floats | Complexes) -> "Unpivoted":
-        return self._filled.factors(np.ascontiguousarray(nonzeros))
+    def unpivoted(self, nonzeros: Floats | Complexes, most_error: float | None = MOST_ERROR) -> "Unpivoted":
+        return self._filled.factors(np.ascontiguousarray(nonzeros), most_error)
 
     @cached_property
     def _filled(self) -> "Pattern":

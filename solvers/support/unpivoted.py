@@ -8,9 +8,6 @@ from solvers.errors import NumericalError
 from solvers.support import sweeps
 from solvers.support.arrays import Ints
 
-MOST_ERROR = 1e-9
-"""The backward error of a trial solve, beyond which a matrix needs its rows exchanged."""
-
 
 class Pattern:
     """That of the factors, made symmetric. `rows` and `columns` are in the `order` of elimination."""
@@ -42,8 +39,8 @@ class Pattern:
         )
         self.trial = 2 + np.cos(np.arange(size))
 
-    def factors(self, nonzeros: np.ndarray) -> "Unpivoted":
-        return Unpivoted(self, nonzeros)
+    def factors(self, nonzeros: np.ndarray, most_error: float | None) -> "Unpivoted":
+        return Unpivoted(self, nonzeros, most_error)
 
     def parts(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         size, count = len(self.order), len(self.shape[1])
@@ -51,16 +48,18 @@ class Pattern:
 
 
 class Unpivoted:
-    """Raises NumericalError if the diagonal will not do."""
+    """Raises NumericalError if a trial solve has more than that backward error. With none, it makes no trial."""
 
-    def __init__(self, pattern: Pattern, nonzeros: np.ndarray) -> None:
+    def __init__(self, pattern: Pattern, nonzeros: np.ndarray, most_error: float | None) -> None:
         self.pattern = pattern
         self._values = np.zeros(len(pattern.order) + 2 * len(pattern.shape[1]), dtype=nonzeros.dtype)
         self._values[pattern.slots] = nonzeros
         self._pivots, self._low, self._up = pattern.parts(self._values)
         sweeps.factorise(*pattern.shape, *pattern.by_rows, self._pivots, self._low, self._up)
+        if most_error is None:
+            return
         right = pattern.trial.astype(nonzeros.dtype)
-        if not sweeps.backward_error(*pattern.entries, nonzeros, self._solved(right.copy(), "N"), right) < MOST_ERROR:
+        if not sweeps.backward_error(*pattern.entries, nonzeros, self._solved(right.copy(), "N"), right) < most_error:
             raise NumericalError("the network equations are nearly singular at this point")
 
     @cached_property

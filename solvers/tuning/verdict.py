@@ -101,7 +101,7 @@ def _verified(brief: Brief, states: dict[str, CheckedState]) -> str:
         return f"{text} on the intact grid"
     estimated = sum(check.checked == "estimate" for check in checks)
     text += f", intact and in {in_words(brief.security.state)} {counted([check.outage for check in checks])}"
-    return text + f", of which {estimated:,} were only estimated to be far inside the limit" * bool(estimated)
+    return text + f", of which {estimated:,} were only estimated" * bool(estimated)
 
 
 def _shortfall(brief: Brief, placed: Placed, states: dict[str, CheckedState], worst: Limiting | None) -> Iterator[str]:

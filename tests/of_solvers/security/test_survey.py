@@ -1,6 +1,7 @@
 """A survey saves checks, and must lose no failing outage by it."""
 
 import pytest
+from support import spectrum
 
 from solvers import load_case
 from solvers.evaluator import InProcess
@@ -29,12 +30,15 @@ class Tally(InProcess):
 @pytest.mark.parametrize("accepts_estimates", [True, False])
 def test_it_finds_each_failing_outage_in_the_end_and_checks_none_twice(accepts_estimates, monkeypatch):
     monkeypatch.setattr("solvers.security.survey.SIFT_FROM", 0)
+    monkeypatch.setattr("solvers.security.survey.LEAST_SUSPECTS", 2)
     case, tally = load_case("ne39"), Tally()
     inquiry = Inquiry(at_own_state(Criterion(damping=0.015), case, "dense").after_outage(None))
     x, outages = power_flow(case).vector, select_outages(case, ["all"])
     secure = {check.outage: check.secure for check in Checker(case, inquiry, InProcess()).whole(x, outages)}
     innocent = [outage for outage in outages if secure[outage]][:5]
-    survey, found = Survey(Checker(case, inquiry, tally), outages, accepts_estimates, x, suspects=innocent), set()
+    misleading = {outage: 1.0 if outage in innocent else -1.0 for outage in outages}
+    checker = Checker(case, inquiry, tally, accepts_estimates=accepts_estimates)
+    survey, found = Survey(checker, outages, x, spectrum(case), misleading), set()
     while failing := survey.failing(excused=found):
         found.add(failing[0].outage)
     assert len(innocent) == 5 and found and {check.outage: check.secure for check in survey.checks} == secure

@@ -1,0 +1,75 @@
+"""What estimates know of the state before the outages: its critical modes, and its determinant along their limits."""
+
+import hashlib
+from dataclasses import dataclass, field
+from functools import lru_cache
+
+import numpy as np
+
+from solvers.dynamics.dae import settling_dae
+from solvers.errors import NumericalError
+from solvers.evaluator import Evaluator, InProcess
+from solvers.grid.case import Case
+from solvers.stability.assessment import Inquiry
+from solvers.stability.contour import Contour, contour_of
+from solvers.stability.criterion import SLOW
+from solvers.stability.eigen import StateMatrix
+from solvers.stability.pencil import Pencil, Site
+from solvers.stability.ripples import Ripples
+from solvers.stability.spectrum import is_sparse, modes_within, pairs_near
+from solvers.support.arrays import Complexes, Floats
+
+SWINGING_MODES, SLOW_MODES = 16, 2
+DEPTH = 0.1
+"""The modes are sought this far (1/s) inside the limits."""
+
+
+@dataclass(frozen=True)
+class Basis:
+    """Of one linear model. It is small, and each process works out the rest for itself."""
+
+    site: Site = field(compare=False)
+    values: Complexes = field(compare=False)
+    """All in the contour's region, and the most critical of the others. Worst first."""
+    contour: Contour = field(compare=False)
+    digest: bytes
+
+
+def bases_at(case: Case, x: Floats, settles: bool, inquiry: Inquiry, evaluator: Evaluator) -> tuple[Basis, ...]:
+    """With every controller free and then, if any rests at a limit, with those held."""
+    x = np.pad(x, (0, settling_dae(case, ()).size + 1)) if settles else x
+    held = Site(None, x).model(case).dae.resting_at_limits(x)
+    return tuple(_basis(case, Site(None, x, each), inquiry, evaluator) for each in dict.fromkeys([frozenset(), held]))
+
+
+def _basis(case: Case, site: Site, inquiry: Inquiry, evaluator: Evaluator) -> Basis:
+    pencil, criterion = site.pencil(case), inquiry.criterion
+    contour = contour_of(case, site, criterion, evaluator)
+    if is_sparse(inquiry.eigensolver, pencil.model.n_states):
+        values = modes_within(case, site, criterion, DEPTH, evaluator)
+    else:
+        values = StateMatrix(pencil).values()
+    if not len(values := values[np.argsort(-criterion.excess(values), kind="stable")]):
+        raise NumericalError("no mode was found")
+    swings = values.imag > SLOW
+    kept = np.where(swings, np.cumsum(swings) <= SWINGING_MODES, np.cumsum(~swings) <= SLOW_MODES)
+    kept[np.argmax(np.where(criterion.in_band(values), values.real, -np.inf))] = True
+    values = values[kept | (contour.region.depth(values) > 0)]
+    parts = site.x, values, contour.points, np.array(repr(sorted(site.held)))
+    return Basis(site, values, contour, hashlib.sha256(b"".join(part.tobytes() for part in parts)).digest())
+
+
+@lru_cache(maxsize=2)
+def _pencil(case: Case, basis: Basis) -> Pencil:
+    return basis.site.pencil(case)
+
+
+@lru_cache(maxsize=4096)
+def log_determinant(case: Case, basis: Basis, point: complex) -> complex:
+    return _pencil(case, basis).log_determinant(point)
+
+
+@lru_cache(maxsize=2)
+def ripples_of(case: Case, basis: Basis) -> Ripples:
+    pairs = pairs_near(case, basis.site, basis.values, InProcess())
+    return Ripples(basis.site, _pencil(case, basis), basis.contour.points, pairs)
