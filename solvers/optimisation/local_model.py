@@ -1,7 +1,7 @@
 """The problem with each near-critical mode replaced by its Taylor model, and the AC equations kept exact."""
 
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import count, groupby
 
@@ -19,6 +19,8 @@ LEAST_CAUTION, MOST_CAUTION = 0.05, 30.0
 MOST_BLENDINGS, BLEND_MISS = 5, 0.05
 """A step is solved again this often while a cluster's matrix misses by this share of the step's effect."""
 
+AIM_INSIDE = 1e-4
+"""In 1/s. Where the curvature is partial, steps that aimed at the limits would creep along just outside them."""
 NEAR = 0.05
 """In 1/s. A mode this near its limit is in a first model of many modes."""
 
@@ -119,7 +121,8 @@ class LocalModel:
     ) -> Step | None:
         self.expansion.expand(cuts)
         reading, problem = self.reading, self.reading.problem
-        value_of, blocks, data = dict(zip(cuts, values)), [], [np.zeros(0)]
+        inside = AIM_INSIDE * (self.expansion.is_partial and not squared)
+        value_of, blocks, data = dict(zip(cuts, np.add(values, inside))), [], [np.zeros(0)]
         for (k, is_fence), members in groupby(cuts, key=_block):
             group, columns = list(members), problem.states[k].columns
             slopes, dense, diagonal = np.array([cut.gradient for cut in group]), *[columns[:0]] * 2
@@ -137,7 +140,7 @@ class LocalModel:
             rows = partial(quadratic_rows, shape, squared=squared)
             given = {"data": np.concatenate(data), "row_multipliers": np.array([binding.get(cut, 0.0) for cut in cuts])}
             answer = solve_warm(problem, shape, rows, start, rough=squared, penalty=penalty, bounds=box, **given)
-        return Step(answer, cuts) if answer.solved else None
+        return Step(replace(answer, slack=max(answer.slack - inside, 0)), cuts) if answer.solved else None
 
 
 def _block(cut: Constraint) -> tuple[int, bool]:

@@ -12,7 +12,7 @@ from solvers.evaluator import Evaluator, InProcess
 from solvers.grid.case import Case
 from solvers.stability.assessment import Inquiry
 from solvers.stability.contour import Contour, contour_of
-from solvers.stability.criterion import SLOW
+from solvers.stability.criterion import SLOW, Criterion
 from solvers.stability.eigen import StateMatrix
 from solvers.stability.pencil import Pencil, Site
 from solvers.stability.ripples import Ripples
@@ -22,6 +22,7 @@ from solvers.support.arrays import Complexes, Floats
 SWINGING_MODES, SLOW_MODES = 16, 2
 DEPTH = 0.1
 """The modes are sought this far (1/s) inside the limits."""
+CLEARANCE, TIGHTENINGS = 0.01, 4
 
 
 @dataclass(frozen=True)
@@ -44,19 +45,26 @@ def bases_at(case: Case, x: Floats, settles: bool, inquiry: Inquiry, evaluator: 
 
 def _basis(case: Case, site: Site, inquiry: Inquiry, evaluator: Evaluator) -> Basis:
     pencil, criterion = site.pencil(case), inquiry.criterion
-    contour = contour_of(case, site, criterion, evaluator)
     if is_sparse(inquiry.eigensolver, pencil.model.n_states):
         values = modes_within(case, site, criterion, DEPTH, evaluator)
     else:
         values = StateMatrix(pencil).values()
     if not len(values := values[np.argsort(-criterion.excess(values), kind="stable")]):
         raise NumericalError("no mode was found")
+    contour = contour_of(case, site, _clear_of(values, criterion), evaluator)
     swings = values.imag > SLOW
     kept = np.where(swings, np.cumsum(swings) <= SWINGING_MODES, np.cumsum(~swings) <= SLOW_MODES)
     kept[np.argmax(np.where(criterion.in_band(values), values.real, -np.inf))] = True
     values = values[kept | (contour.region.depth(values) > 0)]
     parts = site.x, values, contour.points, np.array(repr(sorted(site.held)))
     return Basis(site, values, contour, hashlib.sha256(b"".join(part.tobytes() for part in parts)).digest())
+
+
+def _clear_of(values: Complexes, criterion: Criterion) -> Criterion:
+    """With limits a little tighter if a mode binds, since the least move of that would pass a contour along them."""
+    options = [criterion.eased(-k * CLEARANCE) for k in range(TIGHTENINGS)]
+    swinging = values[criterion.in_band(values) & (values.imag > SLOW)]
+    return max(options, key=lambda each: abs(each.excess(swinging)).min(initial=CLEARANCE / 2))
 
 
 @lru_cache(maxsize=2)

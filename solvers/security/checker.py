@@ -73,14 +73,18 @@ class Checker:
         job = estimate_flow if self.accepts_estimates else check_flow
         return self._each("solving power flows", job, [(outage, x) for outage in outages], ESTIMATES * BUSES_PER_BATCH)
 
-    def glanced(self, x: Floats, outages: Sequence[Outage]) -> list[OutageCheck]:
-        """Estimates alone. One that is left in doubt does not count as secure."""
+    def glanced(self, x: Floats, outages: Sequence[Outage], thorough: bool = True) -> list[OutageCheck]:
+        """Estimates alone, of one tier or both. One that is left in doubt does not count as secure."""
         try:
             bases = self._bases_at(x)
         except NumericalError:
             return self.whole(x, outages)
         stricter = [outage for outage in outages if loses_nothing(outage) and self.inquiry_of(outage) != self.inquiry]
-        glances = [Glance(Strike(each, x, self.inquiry, self.state), bases) for each in outages if each not in stricter]
+        glances = [
+            Glance(Strike(each, x, self.inquiry, self.state), bases, thorough)
+            for each in outages
+            if each not in stricter
+        ]
         checks = self._each("estimating outages", estimate_outage, glances, ESTIMATES * BUSES_PER_BATCH)
         checks = [replace(check, reason=UNCHECKED) if check.is_in_doubt else check for check in checks]
         return checks + self.whole(x, stricter)

@@ -30,7 +30,7 @@ from solvers.stability.modes import Mode
 from solvers.stability.pencil import Site
 from solvers.support.arrays import Floats
 
-CLEAR_MISS = 2e-3
+CLEAR_MISS = 7e-4
 """An excess that is beyond verification's tolerance."""
 Reach = Callable[[Struck], tuple[Site, Any]]
 """As `Condition.reach`."""

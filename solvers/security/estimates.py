@@ -30,7 +30,7 @@ from solvers.stability.ripples import Ripple
 from solvers.stability.spectrum import pairs_near
 from solvers.support.arrays import Complexes, Floats
 
-LEAST_DOUBT = 5e-4
+LEAST_DOUBT = 2e-4
 """In 1/s: how far any estimate may be off, since its state is not exact."""
 MOST_FOLLOWED, MOST_DIPS = 6, 2
 RESIDUAL = 1e-5
@@ -41,6 +41,8 @@ RESIDUAL = 1e-5
 class Glance:
     strike: Strike
     bases: tuple[Basis, ...]
+    is_thorough: bool = True
+    """Whether it goes on to the second tier."""
 
 
 @dataclass(frozen=True)
@@ -59,29 +61,28 @@ def estimate_outage(case: Case, glance: Glance) -> OutageCheck:
     def judge(condition: Struck, site: Site) -> OutageCheck:
         with suppress(NumericalError, np.linalg.LinAlgError):
             return _estimate(case, condition, site, glance)
-        return OutageCheck(condition.outage, checked="estimate", doubt=math.inf)
+        return _unknown(condition)
 
     return check_states(case, glance.strike, judge, nearby(case, glance.strike.x).reach)
 
 
 def _estimate(case: Case, condition: Struck, site: Site, glance: Glance) -> OutageCheck:
     criterion, bases, ripples = glance.strike.inquiry.criterion, glance.bases, dict[Held, Ripple]()
-    views = _views(case, site)
+    views, first = _views(case, site), _unknown(condition)
     if (k := lone_branch(case, condition.outage)) is not None:
         ripples = {basis.site.held: ripples_of(case, basis).of(k, site.x) for basis in bases}
-    # Where only some of the base state's limiters are held, it is judged with none and with all of them.
-    if ripples and views[-1] <= bases[-1].site.held and all(map(_is_plain, ripples.values())):
-        seen = [_Seen(held, each.values, _doubts(criterion, each)) for held, each in ripples.items()]
-        check = _judged(case, condition, criterion, seen)
-        if not check.is_in_doubt and (
-            check.secure or (views == [*ripples] and all(map(_has_not_crossed, seen, bases)))
-        ):
-            return check
-    check = _judged(case, condition, criterion, [*_second_look(case, site, glance, ripples)])
-    if not check.secure:  # an outage may be given up on this word, so it is that of the exact state
-        site = condition.reach(case, glance.strike.x)[0]
-        check = _judged(case, condition, criterion, [*_second_look(case, site, glance, ripples)])
-    return check
+        first = _judged(case, condition, criterion, [_seen(criterion, *each) for each in ripples.items()])
+        # Where only some of the base state's limiters are held, it must pass with none and with all of them.
+        applies = views == [*ripples] or (first.secure and views[-1] <= bases[-1].site.held)
+        if not (applies and all(map(_is_plain, ripples.values(), bases))):
+            first = replace(first, doubt=math.inf)
+    if glance.is_thorough and first.is_in_doubt:
+        return _judged(case, condition, criterion, [*_second_look(case, site, glance, ripples)])
+    return first
+
+
+def _unknown(condition: Struck) -> OutageCheck:
+    return OutageCheck(condition.outage, checked="estimate", doubt=math.inf)
 
 
 def _views(case: Case, site: Site) -> list[Held]:
@@ -89,21 +90,18 @@ def _views(case: Case, site: Site) -> list[Held]:
     return [*dict.fromkeys([site.held, site.held | free.dae.resting_at_limits(site.x)])]
 
 
-def _is_plain(ripple: Ripple) -> bool:
-    """Whether it shows that as many modes lie beyond the limits as did."""
-    return not (ripple.may_cross or untrusted(ripple.logs).any() or entered(ripple.logs))
+def _is_plain(ripple: Ripple, basis: Basis) -> bool:
+    """Whether it shows that no mode has passed the contour."""
+    has_crossed = ripple.may_cross or basis.contour.count(ripple.values) != basis.contour.count(basis.values)
+    return not (has_crossed or untrusted(ripple.logs).any() or entered(ripple.logs))
 
 
-def _has_not_crossed(seen: _Seen, basis: Basis) -> bool:
-    return basis.contour.count(seen.values) == basis.contour.count(basis.values)
-
-
-def _doubts(criterion: Criterion, ripple: Ripple) -> Floats:
-    return np.asarray(criterion.excess(ripple.values + ripple.errors) - criterion.excess(ripple.values) + LEAST_DOUBT)
+def _seen(criterion: Criterion, held: Held, ripple: Ripple) -> _Seen:
+    return _Seen(held, ripple.values, criterion.excess(ripple.values + ripple.errors) - criterion.excess(ripple.values))
 
 
 def _second_look(case: Case, site: Site, glance: Glance, ripples: dict[Held, Ripple]) -> Iterator[_Seen]:
-    """Raises NumericalError unless the modes that it finds beyond the limits are as many as it counts there."""
+    """Raises NumericalError unless the modes that it finds beyond the contour are as many as it counts there."""
     criterion = glance.strike.inquiry.criterion
     if has_crossed(case, site):
         raise NumericalError("it may lie beyond the singularity of the network equations")
@@ -111,8 +109,11 @@ def _second_look(case: Case, site: Site, glance: Glance, ripples: dict[Held, Rip
         view, basis = replace(site, held=held), min(glance.bases, key=lambda basis: len(basis.site.held ^ held))
         contour, guesses = basis.contour, basis.contour.points * np.nan
         if ripple := ripples.get(held):
-            guesses, values, doubts = ripple.logs, ripple.values, _doubts(criterion, ripple)
-            is_rough = criterion.excess(values) + doubts > 0
+            guesses, values, doubts = ripple.logs, ripple.values, _seen(criterion, held, ripple).doubts
+            is_near = (criterion.excess(values) + doubts + LEAST_DOUBT > 0) | (
+                contour.region.depth(values) + ripple.errors > 0
+            )
+            is_rough = is_near & (doubts > LEAST_DOUBT)
         else:
             values = basis.values[: MOST_FOLLOWED + np.count_nonzero(contour.region.depth(basis.values) > 0)]
             doubts, is_rough = np.zeros(len(values)), np.ones(len(values), dtype=bool)
@@ -121,8 +122,8 @@ def _second_look(case: Case, site: Site, glance: Glance, ripples: dict[Held, Rip
         exact = pairs_near(case, view, starts, InProcess(), RESIDUAL).values if len(starts) else starts
         values = np.r_[exact, values[~is_rough]]
         if contour.count(values) != contour.count(basis.values) + entered(logs):
-            raise NumericalError("a mode has passed the limits, and was not found")
-        yield _Seen(held, values, np.r_[np.full(len(exact), LEAST_DOUBT), doubts[~is_rough]])
+            raise NumericalError("a mode has passed the contour, and was not found")
+        yield _Seen(held, values, np.r_[np.zeros(len(exact)), doubts[~is_rough]])
 
 
 def _judged(case: Case, condition: Struck, criterion: Criterion, seen: list[_Seen]) -> OutageCheck:
@@ -131,4 +132,4 @@ def _judged(case: Case, condition: Struck, criterion: Criterion, seen: list[_See
     ]
     check = OutageCheck.of(condition, Assessment(criterion, tuple(views)))
     highest = max(float((criterion.excess(each.values) + each.doubts).max()) for each in seen)
-    return replace(check, checked="estimate", doubt=highest - check.excess)
+    return replace(check, checked="estimate", doubt=highest - check.excess + LEAST_DOUBT)

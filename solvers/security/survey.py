@@ -1,6 +1,6 @@
 """What is known of each outage at one dispatch. It looks no further than it must to find some that fail."""
 
-from collections.abc import Collection, Hashable, Iterator, Sequence
+from collections.abc import Callable, Collection, Hashable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -29,6 +29,8 @@ class Survey:
     harms: dict[Outage, float] = field(default_factory=dict)
     """The most that each outage may have added to the intact grid's excess, where it was last looked at."""
     _known: dict[Outage, OutageCheck] = field(default_factory=dict)
+    _closely_seen: set[Outage] = field(default_factory=set)
+    """Those that have had the second tier of estimates."""
 
     @property
     def checks(self) -> list[OutageCheck]:
@@ -39,32 +41,52 @@ class Survey:
         """That of another dispatch, which remembers this one and those before."""
         level = self._level
         harms = {outage: check.excess + check.doubt - level for outage, check in self._known.items()}
-        return replace(self, x=x, modes=modes, harms=self.harms | harms, _known={})
+        return replace(self, x=x, modes=modes, harms=self.harms | harms, _known={}, _closely_seen=set())
 
     def look_at(self, outages: Sequence[Outage]) -> None:
         if new := [outage for outage in outages if outage not in self._known]:
-            self._note((self.checker.glanced if self._sifts else self.checker.whole)(self.x, new))
+            self._note(self.checker.glanced(self.x, new, False) if self._sifts else self.checker.whole(self.x, new))
 
     def confirm(self) -> None:
+        """So that none is left in doubt."""
+        self._look_closer([c.outage for c in self._in_doubt() if c.outage not in self._closely_seen])
         self._note(self.checker.confirmed(self.x, self._known.values()))
 
     def failing(self, excused: Collection[Hashable]) -> list[OutageCheck]:
         """Some that surely fail, worst first. If none does, every outage has had the check that it needs here."""
-        stages = [(outages, True) for outages in self._by_suspicion(excused)]
-        for outages, trusting in *stages, (self.outages, self.checker.accepts_estimates):
+        for outages in self._by_suspicion(excused):
             self.look_at(outages)
-            waiting = [c.outage for c in self.checks if (c.is_in_doubt if trusting else c.checked == "estimate")]
-            failing, size = self._failed(excused), BATCH
-            # Beside one that fails by an estimate, those in doubt can wait, since the dispatch is about to change.
-            while waiting and len(failing) < ENOUGH_FAILING and all(check.checked == "whole" for check in failing):
-                self._note(self.checker.whole(self.x, waiting[:size]))
-                earlier, failing, waiting = failing, self._failed(excused), waiting[size:]
-                if 0 < len(failing) == len(earlier):
-                    break  # the rest look better still
-                size = BATCH if failing else 2 * size
-            if failing:
+            rough = [c for c in self._in_doubt() if c.outage not in self._closely_seen]
+            if self._search(rough, self._look_closer, excused) or self._search(self._in_doubt(), self._check, excused):
                 break
-        return failing
+        else:
+            estimates = [c for c in self.checks if c.checked == "estimate" and not self.checker.accepts_estimates]
+            self._search(estimates, self._check, excused)
+        return self._failed(excused)
+
+    def _search(
+        self, worst_first: list[OutageCheck], look: Callable[[list[Outage]], None], excused: Collection[Hashable]
+    ) -> bool:
+        """Whether any fails. It looks on for as long as none does, or more and more do."""
+        waiting, size = [check.outage for check in worst_first if check.outage not in excused], BATCH
+        failing = len(self._failed(excused))
+        while waiting and failing < ENOUGH_FAILING:
+            look(waiting[:size])
+            earlier, failing, waiting = failing, len(self._failed(excused)), waiting[size:]
+            if 0 < failing == earlier:
+                break  # the rest look better still, and the dispatch is about to change
+            size = BATCH if failing else 2 * size
+        return failing > 0
+
+    def _in_doubt(self) -> list[OutageCheck]:
+        return [check for check in self.checks if check.is_in_doubt]
+
+    def _look_closer(self, outages: list[Outage]) -> None:
+        self._closely_seen.update(outages)
+        self._note(self.checker.glanced(self.x, outages) if outages else [])
+
+    def _check(self, outages: list[Outage]) -> None:
+        self._note(self.checker.whole(self.x, outages))
 
     def _by_suspicion(self, excused: Collection[Hashable]) -> Iterator[Sequence[Outage]]:
         """First those that the move could have brought to a limit, and then ever more of the others."""

@@ -22,7 +22,9 @@ class Tally(InProcess):
 
     def map(self, job, case, items):
         self.done += [
-            (job, getattr(item, "strike", item).outage) for item in items if job in (check_whole, estimate_outage)
+            (job, getattr(item, "is_thorough", None), getattr(item, "strike", item).outage)
+            for item in items
+            if job in (check_whole, estimate_outage)
         ]
         return super().map(job, case, items)
 
