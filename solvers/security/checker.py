@@ -10,7 +10,7 @@ from solvers.grid.case import Case
 from solvers.grid.load_error import loses_nothing
 from solvers.grid.outages import Outage
 from solvers.security.basis import Basis, bases_at
-from solvers.security.checks import OutageCheck, Strike, check_whole
+from solvers.security.checks import UNCHECKED, OutageCheck, Strike, check_whole
 from solvers.security.estimates import Glance, estimate_outage
 from solvers.security.flows import check_flow, estimate_flow
 from solvers.security.settings import Security
@@ -25,7 +25,6 @@ ESTIMATES = 160
 """They take as long as one whole check."""
 CONFIRMED = 3
 """So many of the worst that fail by an estimate get a whole check, which tells of their modes in full."""
-UNCHECKED = "an estimate leaves it in doubt, and it had no whole check"
 
 
 @dataclass(frozen=True)

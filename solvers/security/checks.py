@@ -30,8 +30,7 @@ from solvers.stability.modes import Mode
 from solvers.stability.pencil import Site
 from solvers.support.arrays import Floats
 
-CLEAR_MISS = 7e-4
-"""An excess that is beyond verification's tolerance."""
+UNCHECKED = "an estimate leaves it in doubt, and it had no whole check"
 Reach = Callable[[Struck], tuple[Site, Any]]
 """As `Condition.reach`."""
 
@@ -64,7 +63,7 @@ class OutageCheck:
     """In a check of the limits alone, those that are enforced and broken: worst first, each with its value."""
     checked: str = "whole"
     doubt: float = 0.0
-    """By how much an estimate's excess may be off."""
+    """By how much an estimate's excess may be too low."""
     binding: bool = False
     binding_reason: str = ""
     before: "OutageCheck | None" = None
@@ -80,8 +79,8 @@ class OutageCheck:
 
     @property
     def is_in_doubt(self) -> bool:
-        is_clear = self.excess + self.doubt < 0 or (self.mode is not None and self.excess - self.doubt > CLEAR_MISS)
-        return self.checked == "estimate" and not is_clear
+        """An estimate gives a reason of its own only if it surely fails."""
+        return self.checked == "estimate" and self.reason in ("", UNCHECKED) and not self.excess + self.doubt < 0
 
     @property
     def name(self) -> str:

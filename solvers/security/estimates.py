@@ -33,6 +33,8 @@ from solvers.support.arrays import Complexes, Floats
 LEAST_DOUBT = 2e-4
 """In 1/s: how far any estimate may be off, since its state is not exact."""
 MOST_FOLLOWED, MOST_DIPS = 6, 2
+RIVALRY, NEAR = 2.0, 0.03
+"""Another mode is sought if it may be within so many times the worst one's distance from the limits, plus that."""
 RESIDUAL = 1e-5
 """Of a mode that it finds, whose error is about the square of that."""
 
@@ -51,8 +53,8 @@ class _Seen:
 
     held: Held
     values: Complexes
-    doubts: Floats
-    """Of their excesses."""
+    errors: Floats
+    """How far each may lie from there."""
 
 
 def estimate_outage(case: Case, glance: Glance) -> OutageCheck:
@@ -71,11 +73,11 @@ def _estimate(case: Case, condition: Struck, site: Site, glance: Glance) -> Outa
     views, first = _views(case, site), _unknown(condition)
     if (k := lone_branch(case, condition.outage)) is not None:
         ripples = {basis.site.held: ripples_of(case, basis).of(k, site.x) for basis in bases}
-        first = _judged(case, condition, criterion, [_seen(criterion, *each) for each in ripples.items()])
+        first = _judged(case, condition, criterion, [_Seen(held, r.values, r.errors) for held, r in ripples.items()])
         # Where only some of the base state's limiters are held, it must pass with none and with all of them.
         applies = views == [*ripples] or (first.secure and views[-1] <= bases[-1].site.held)
         if not (applies and all(map(_is_plain, ripples.values(), bases))):
-            first = replace(first, doubt=math.inf)
+            first = replace(first, reason="", doubt=math.inf)
     if glance.is_thorough and first.is_in_doubt:
         return _judged(case, condition, criterion, [*_second_look(case, site, glance, ripples)])
     return first
@@ -93,11 +95,7 @@ def _views(case: Case, site: Site) -> list[Held]:
 def _is_plain(ripple: Ripple, basis: Basis) -> bool:
     """Whether it shows that no mode has passed the contour."""
     has_crossed = ripple.may_cross or basis.contour.count(ripple.values) != basis.contour.count(basis.values)
-    return not (has_crossed or untrusted(ripple.logs).any() or entered(ripple.logs))
-
-
-def _seen(criterion: Criterion, held: Held, ripple: Ripple) -> _Seen:
-    return _Seen(held, ripple.values, criterion.excess(ripple.values + ripple.errors) - criterion.excess(ripple.values))
+    return not (has_crossed or untrusted(basis.contour.points, ripple.logs).any() or entered(ripple.logs))
 
 
 def _second_look(case: Case, site: Site, glance: Glance, ripples: dict[Held, Ripple]) -> Iterator[_Seen]:
@@ -107,23 +105,25 @@ def _second_look(case: Case, site: Site, glance: Glance, ripples: dict[Held, Rip
         raise NumericalError("it may lie beyond the singularity of the network equations")
     for held in _views(case, site):
         view, basis = replace(site, held=held), min(glance.bases, key=lambda basis: len(basis.site.held ^ held))
-        contour, guesses = basis.contour, basis.contour.points * np.nan
-        if ripple := ripples.get(held):
-            guesses, values, doubts = ripple.logs, ripple.values, _seen(criterion, held, ripple).doubts
-            is_near = (criterion.excess(values) + doubts + LEAST_DOUBT > 0) | (
-                contour.region.depth(values) + ripple.errors > 0
-            )
-            is_rough = is_near & (doubts > LEAST_DOUBT)
-        else:
-            values = basis.values[: MOST_FOLLOWED + np.count_nonzero(contour.region.depth(basis.values) > 0)]
-            doubts, is_rough = np.zeros(len(values)), np.ones(len(values), dtype=bool)
-        points, logs = ratios(contour, partial(log_determinant, case, basis), view.pencil(case), guesses)
-        starts = np.r_[values[is_rough], dips(points, logs)[:MOST_DIPS]]
-        exact = pairs_near(case, view, starts, InProcess(), RESIDUAL).values if len(starts) else starts
-        values = np.r_[exact, values[~is_rough]]
-        if contour.count(values) != contour.count(basis.values) + entered(logs):
+        contour, ripple = basis.contour, ripples.get(held) or _nothing_known(basis)
+        points, logs = ratios(contour, partial(log_determinant, case, basis), view.pencil(case), ripple.logs)
+        is_rough = (contour.region.depth(ripple.values) + ripple.errors > 0) & (ripple.errors > LEAST_DOUBT)
+        others = dips(points, logs)
+        others = others[criterion.excess(others) > -RIVALRY * abs(criterion.excess(ripple.values).max()) - NEAR]
+        exact = np.zeros(0, dtype=complex)
+        with suppress(NumericalError):
+            exact = pairs_near(
+                case, view, np.r_[ripple.values[is_rough], others[:MOST_DIPS]], InProcess(), RESIDUAL
+            ).values
+        values = np.r_[exact, ripple.values[~is_rough]]
+        if not len(values) or contour.count(values) != contour.count(basis.values) + entered(logs):
             raise NumericalError("a mode has passed the contour, and was not found")
-        yield _Seen(held, values, np.r_[np.zeros(len(exact)), doubts[~is_rough]])
+        yield _Seen(held, values, np.r_[np.zeros(len(exact)), ripple.errors[~is_rough]])
+
+
+def _nothing_known(basis: Basis) -> Ripple:
+    values = basis.values[: MOST_FOLLOWED + np.count_nonzero(basis.contour.region.depth(basis.values) > 0)]
+    return Ripple(basis.contour.points * np.nan, values, np.full(len(values), np.inf), may_cross=True)
 
 
 def _judged(case: Case, condition: Struck, criterion: Criterion, seen: list[_Seen]) -> OutageCheck:
@@ -131,5 +131,6 @@ def _judged(case: Case, condition: Struck, criterion: Criterion, seen: list[_See
         LinearView([*map(Mode, each.values.tolist())], each.held, controllers_of(case, each.held)) for each in seen
     ]
     check = OutageCheck.of(condition, Assessment(criterion, tuple(views)))
-    highest = max(float((criterion.excess(each.values) + each.doubts).max()) for each in seen)
-    return replace(check, checked="estimate", doubt=highest - check.excess + LEAST_DOUBT)
+    highest = max(float((criterion.excess(each.values + each.errors)).max()) for each in seen)
+    fails = any(criterion.violated(each.values - each.errors - LEAST_DOUBT).any() for each in seen)
+    return replace(check, reason=check.reason * fails, checked="estimate", doubt=highest - check.excess + LEAST_DOUBT)

@@ -57,11 +57,10 @@ class Survey:
         for outages in self._by_suspicion(excused):
             self.look_at(outages)
             rough = [c for c in self._in_doubt() if c.outage not in self._closely_seen]
-            if self._search(rough, self._look_closer, excused) or self._search(self._in_doubt(), self._check, excused):
-                break
-        else:
-            estimates = [c for c in self.checks if c.checked == "estimate" and not self.checker.accepts_estimates]
-            self._search(estimates, self._check, excused)
+            if self._search(rough, self._look_closer, excused):
+                return self._failed(excused)
+        if not self._search(self._in_doubt(), self._check, excused) and not self.checker.accepts_estimates:
+            self._search([check for check in self.checks if check.checked == "estimate"], self._check, excused)
         return self._failed(excused)
 
     def _search(
@@ -84,6 +83,8 @@ class Survey:
     def _look_closer(self, outages: list[Outage]) -> None:
         self._closely_seen.update(outages)
         self._note(self.checker.glanced(self.x, outages) if outages else [])
+        # One that even this can tell nothing of is likely to fail.
+        self._check([each for each in outages if self._known[each].is_in_doubt and not self._known[each].mode])
 
     def _check(self, outages: list[Outage]) -> None:
         self._note(self.checker.whole(self.x, outages))

@@ -26,8 +26,9 @@ MOST_NODES = 1500
 SIGHTING_STEPS = 8
 SPACING = 1.0
 """Times the distance to the nearest mode."""
-TRUSTED = 1.5
-"""The most by which the ratio's logarithm may change from one node to the next. A zero between them makes π."""
+TRUSTED, TRUSTED_BESIDE = 1.5, 2.5
+"""The most by which the ratio's logarithm may change in a step, and by which it would at the next step's slope.
+A zero within the step makes π. Two in its middle make 0, and 2.8 by that slope."""
 DIP = 0.3
 """By so much it is lower than at the next nodes, where a mode has come within half of its distance."""
 
@@ -73,12 +74,12 @@ def _sighted(case: Case, node: tuple[Site, Floats, complex]) -> tuple[complex, c
     return point, factors.log_determinant(), float(1 / abs(np.linalg.eigvals(hessenberg[:steps])).max())
 
 
-def untrusted(logs: Complexes) -> np.ndarray:
+def untrusted(points: Complexes, logs: Complexes) -> np.ndarray:
     """For each step between these logarithms of the ratio, whether it could hide a turn."""
-    steps = wrapped(np.diff(logs))
-    # Two zeros in the middle of a step leave its ends alike, and show only in the steps beside it.
-    is_trough = np.r_[False, (steps.real[:-2] < -1) & (steps.real[2:] > 1), False]
-    return np.asarray(~(abs(steps) < TRUSTED) | is_trough)
+    steps, lengths = abs(wrapped(np.diff(logs))), abs(np.diff(points))
+    # A whole turn leaves a step's ends alike, and shows only in the slopes beside it.
+    slopes = np.pad(np.nan_to_num(steps / lengths), 1)
+    return np.asarray(~(steps < TRUSTED) | (np.maximum(slopes[:-2], slopes[2:]) * lengths > TRUSTED_BESIDE))
 
 
 def entered(logs: Complexes) -> int:
@@ -98,7 +99,7 @@ def ratios(
     while len(points) < MOST_NODES:
         for k in np.flatnonzero(np.isnan(logs)):
             logs[k] = exact(points[k]) - earlier[k] - (exact(points[-1]) - earlier[-1])
-        if not len(places := np.flatnonzero(untrusted(logs))):
+        if not len(places := np.flatnonzero(untrusted(points, logs))):
             return points, logs
         if len(guessed := np.setdiff1d([places, places + 1], np.flatnonzero(is_exact))):
             logs[guessed], is_exact[guessed] = np.nan, True
@@ -113,7 +114,9 @@ def ratios(
 
 
 def dips(points: Complexes, logs: Complexes) -> Complexes:
-    """The nodes near which a mode has come to lie, deepest first."""
-    rises = np.diff(np.r_[logs.real[1], logs.real, logs.real[-2]])
+    """Roughly where modes have come to lie near the nodes, if they have not passed them. Nearest first."""
+    rises, lengths = np.diff(np.pad(logs.real, 1, "reflect")), abs(np.diff(np.pad(points, 1, "reflect")))
     depths = np.where((rises[:-1] < 0) & (rises[1:] > 0), (rises[1:] - rises[:-1]) / 2, 0)
-    return np.asarray(points[np.argsort(-depths)[: np.count_nonzero(depths > DIP)]])
+    places = np.flatnonzero(depths > DIP)
+    distances = np.minimum(lengths[:-1], lengths[1:])[places] / np.sqrt(np.expm1(2 * depths[places]))
+    return np.asarray((points[places] - distances)[np.argsort(distances)])
