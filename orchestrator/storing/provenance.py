@@ -17,7 +17,7 @@ from solvers.grid.case import Case
 from solvers.grid.devices import Device
 from solvers.grid.records import to_json
 
-NUMERICAL_PACKAGES = ("sssopf", "numpy", "scipy", "numba", "casadi", "cvxpy", "piqp")
+NUMERICAL_PACKAGES = ("sssopf", "numpy", "scipy", "numba", "casadi", "piqp", "clarabel")
 """Those that decide a result, and so must be the same on every worker."""
 _SHOWN_IN_CASE = (
     *("speed_in_torque", "limits", "reactive_sharing", "emergency_voltage", "move_limit", "parameters"),

@@ -125,7 +125,7 @@ def test_bad_input_is_one_line_and_exit_2_before_ray_starts(tmp_path, override, 
         [line for line in done.stderr.splitlines() if line.startswith("import time") == kind] for kind in (True, False)
     )
     assert cause in message
-    assert not any(re.search(r"\| +(ray|mlflow|cvxpy|matplotlib)$", line) for line in imports)
+    assert not any(re.search(r"\| +(ray|mlflow|numba|matplotlib)$", line) for line in imports)
     assert not list(tmp_path.iterdir())
 
 

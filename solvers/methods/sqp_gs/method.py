@@ -52,7 +52,7 @@ class SqpGs(SamplingSettings, Method):
         return replace(far, iterations=near.iterations + far.iterations)
 
     def _search(self, problem: Problem, context: Context, start: Floats, longest_step: float) -> Solution:
-        from solvers.methods.sqp_gs.gradient_sampling import GradientSampling  # cvxpy takes a second to import
+        from solvers.methods.sqp_gs.gradient_sampling import GradientSampling  # no other method needs its solvers
 
         program = _FreeVariables(problem, context.monitor)
 

@@ -1,10 +1,10 @@
-"""The direction-finding QP of SQP-GS: equations (28) to (34) of Li et al., in cvxpy."""
+"""The direction-finding QP of SQP-GS: equations (28) to (34) of Li et al."""
 
-import warnings
 from dataclasses import dataclass
 
-import cvxpy as cp
+import clarabel
 import numpy as np
+import piqp
 from scipy import sparse
 
 from solvers.methods.sqp_gs.quasi_newton import FactoredBfgs
@@ -42,10 +42,27 @@ class Direction:
     """By point and constraint, as `bundles` is."""
 
 
+@dataclass(frozen=True)
+class _Program:
+    """Minimise  x·squares·x/2 + linear·x,  where  equations·x = sums,  inequalities·x ≤ caps  and x is within bounds."""
+
+    squares: Sparse
+    linear: Floats
+    equations: Sparse
+    sums: Floats
+    inequalities: Sparse
+    caps: Floats
+    lower: Floats
+    upper: Floats
+
+
+_Solution = tuple[Floats, Floats, Floats]
+"""With the multipliers of the equations, and of the inequalities."""
+
+
 def find_direction(model: Linearisation, hessian: FactoredBfgs, penalty: float) -> Direction | None:
     """Minimise the model of  penalty·objective + violation.  Bounds on the variables are kept exactly.
 
-    It is stated in one vector and two matrices, since cvxpy would take longer over many parts than the solver does.
     After the step, the vector holds Bᵀ·step and F·step of the quasi-Newton model, and then the violations.
     """
     points, count, size = model.bundles.shape
@@ -70,18 +87,25 @@ def find_direction(model: Linearisation, hessian: FactoredBfgs, penalty: float) 
         [(rows[capped], step), (-1, beyond[: capped.sum()])],
         [(-rows[floored], step), (-1, beyond[capped.sum() :])],
     )
-    x = cp.Variable(len(places), bounds=[lower, upper])
-    balanced = equations @ x == np.r_[model.upper[equal], np.zeros(len(along) + size)]
-    limited = inequalities @ x <= np.r_[-np.tile(model.rough, points), model.upper[capped], -model.lower[floored]]
-    squares = sparse.csc_array((np.full(size, 0.5), (image, image)), shape=(len(places),) * 2)
-    if not _solved(cp.Problem(cp.Minimize(linear @ x + cp.QuadForm(x, cp.psd_wrap(squares))), [balanced, limited])):
+    program = _Program(
+        sparse.csc_array((np.ones(size), (image, image)), shape=(len(places),) * 2),
+        linear,
+        equations,
+        np.r_[model.upper[equal], np.zeros(len(along) + size)],
+        inequalities,
+        np.r_[-np.tile(model.rough, points), model.upper[capped], -model.lower[floored]],
+        lower,
+        upper,
+    )
+    if not (solution := _by_piqp(program) or _by_clarabel(program)):
         return None
-    by_sample, by_cap, by_floor = np.split(limited.dual_value, [points * count, points * count + capped.sum()])
+    x, by_equation, by_inequality = solution
+    by_sample, by_cap, by_floor = np.split(by_inequality, [points * count, points * count + capped.sum()])
     multipliers = np.zeros(len(equal))
-    multipliers[equal] = balanced.dual_value[: equal.sum()]
+    multipliers[equal] = by_equation[: equal.sum()]
     multipliers[capped] += by_cap
     multipliers[floored] -= by_floor
-    found = np.clip(x.value[step], model.step_lower, model.step_upper)
+    found = np.clip(x[step], model.step_lower, model.step_upper)
     return Direction(found, multipliers, by_sample.reshape(points, count))
 
 
@@ -101,17 +125,25 @@ def _stacked(width: int, *sums: list[tuple[Sparse | float, Ints]]) -> Sparse:
     return sparse.csc_array((values, (rows, columns)), shape=(first, width))
 
 
-def _solved(program: cp.Problem) -> bool:
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # cvxpy warns of inaccuracy, which the line search judges anyway
-        for solver, options in (
-            ("PIQP", {"backend": "sparse", "eps_abs": 1e-10, "eps_duality_gap_abs": 1e-10, "max_iter": 60}),
-            ("CLARABEL", {}),
-        ):
-            try:
-                program.solve(solver=solver, **options)
-            except cp.SolverError:
-                continue
-            if program.status in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE):
-                return True
-    return False
+def _by_piqp(qp: _Program) -> _Solution | None:
+    solver = piqp.SparseSolver()
+    solver.settings.eps_abs, solver.settings.eps_duality_gap_abs, solver.settings.max_iter = 1e-10, 1e-10, 60
+    solver.setup(qp.squares, qp.linear, qp.equations, qp.sums, qp.inequalities, None, qp.caps, qp.lower, qp.upper)
+    if solver.solve() != piqp.PIQP_SOLVED:
+        return None
+    return np.array(solver.result.x), np.array(solver.result.y), np.array(solver.result.z_u)
+
+
+def _by_clarabel(qp: _Program) -> _Solution | None:
+    """It is slower, and surer. An inaccurate answer will do, since the line search judges it."""
+    identity, bounds = sparse.eye_array(len(qp.linear), format="csr"), np.r_[qp.upper, -qp.lower]
+    bounded = sparse.vstack([identity, -identity], format="csr")[np.isfinite(bounds)]
+    rows = sparse.csc_matrix(sparse.vstack([qp.equations, qp.inequalities, bounded]))
+    cones = [clarabel.ZeroConeT(len(qp.sums)), clarabel.NonnegativeConeT(rows.shape[0] - len(qp.sums))]
+    settings, sides = clarabel.DefaultSettings(), np.r_[qp.sums, qp.caps, bounds[np.isfinite(bounds)]]
+    settings.verbose = False
+    found = clarabel.DefaultSolver(sparse.csc_matrix(qp.squares), qp.linear, rows, sides, cones, settings).solve()
+    if found.status not in (clarabel.SolverStatus.Solved, clarabel.SolverStatus.AlmostSolved):
+        return None
+    by_equation, by_inequality, _ = np.split(np.array(found.z), np.cumsum([len(qp.sums), len(qp.caps)]))
+    return np.array(found.x), by_equation, by_inequality
