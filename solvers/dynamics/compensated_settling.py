@@ -35,16 +35,18 @@ class CompensatedSettling:
 
         def step() -> float:
             if not falls:
-                fall = solver.responses @ change.values
+                fall = plain = solver.responses @ change.values
             else:
-                fall, sizes = solver.solve(Equilibrium(settling, 1.0, unknowns).imbalance), np.maximum(abs(unknowns), 1)
+                plain = solver.solve(Equilibrium(settling, 1.0, unknowns).imbalance)
+                fall, sizes = plain.copy(), np.maximum(abs(unknowns), 1)
                 # Broyden's update, since a limiter at its limit may act otherwise than the factors have it.
                 for earlier, later in pairwise(falls):
                     fall += later * _share(fall, earlier, sizes)
                 fall /= 1 - _share(fall, falls[-1], sizes)
             falls.append(fall)
             unknowns[:] -= fall
-            return float((abs(fall) / np.maximum(abs(unknowns), 1)).max())
+            # Its steps can dwindle far from any equilibrium, and the plain ones cannot.
+            return float((np.maximum(abs(fall), abs(plain)) / np.maximum(abs(unknowns), 1)).max())
 
         iterate(step, TOLERANCE)
         return NearbyEquilibrium(settling, 1.0, unknowns, solver)

@@ -1,0 +1,104 @@
+"""Estimates of outages against exact states and dense decompositions."""
+
+from dataclasses import replace
+
+import pytest
+from support import PGLIB, kundur
+
+from solvers import load_case, modal_analysis, solve
+from solvers.conditions.flow import Flow
+from solvers.conditions.settled import Settled
+from solvers.dynamics.compensated_settling import NearbyEquilibrium
+from solvers.errors import NumericalError
+from solvers.evaluator import InProcess
+from solvers.grid.compensated_flow import DOUBTS
+from solvers.grid.point import Point
+from solvers.grid.power_flow import power_flow
+from solvers.security import basis
+from solvers.security.checker import Checker
+from solvers.security.nearby import nearby
+from solvers.security.settings import Security
+from solvers.stability.assessment import Inquiry
+from solvers.stability.criterion import Criterion
+from solvers.stability.start import at_own_state
+
+
+def branches(case):
+    return Security(("branches",)).outages(case)
+
+
+def checker_of(case, **limits):
+    criterion = at_own_state(Criterion(**limits), case, "dense").after_outage(None)
+    return Checker(case, Inquiry(criterion, "dense"), InProcess())
+
+
+def test_a_flow_from_the_earlier_factors_is_the_exact_one_with_units_at_their_q_limits():
+    case = load_case(PGLIB / "pglib_opf_case118_ieee.m")
+    x, switched, found = solve(case).states[0].point.vector, 0, 0
+    before, outages = Point.from_vector(case, x), branches(case)
+    for outage in outages:
+        if near := nearby(case, x).flow(outage):
+            exact = Flow(outage).reach(case, x)[1].point
+            assert near.point.vm == pytest.approx(exact.vm, abs=DOUBTS["pu"])
+            assert near.network.loading(near.point) == pytest.approx(near.network.loading(exact), abs=DOUBTS["MVA"])
+            found, switched = found + 1, switched + (abs(exact.vm - before.vm)[near.network.generator_bus].max() > 1e-3)
+    assert found > 0.9 * len(outages) and switched > 10
+
+
+def test_a_settled_state_from_the_earlier_factors_is_the_exact_one():
+    case = load_case("ne39", loads="impedance")
+    x, found = power_flow(case).vector, 0
+    for outage in branches(case):
+        site, state = nearby(case, x).reach(Settled(outage))
+        exact = Settled(outage).reach(case, x)[0]
+        assert site.held == exact.held and site.x == pytest.approx(exact.x, abs=1e-3, rel=1e-3)
+        found += isinstance(state, NearbyEquilibrium)
+    assert found > 25
+
+
+def test_no_estimate_finds_a_steady_state_where_there_is_none():
+    case = load_case("wscc9")
+    x = solve(case, damping=0.03, outages="branches", outage_state="flow").states[0].point.vector
+    outages = branches(case)
+    checker = checker_of(case, damping=0.0)
+    whole, rough = checker.whole(x, outages), checker.glanced(x, outages, thorough=False)
+    lacking = [check.name for check in whole if "no steady state" in check.reason]
+    assert len(lacking) == 5 and [check.name for check in rough if "no steady state" in check.reason] == lacking
+
+
+@pytest.mark.parametrize(
+    ("name", "damping", "thorough"), [("ne39", 0.0195, False), ("ne39", 0.0195, True), ("kundur", 0.0335, True)]
+)
+def test_a_mode_that_no_estimate_follows_cannot_pass_its_limit_unseen(name, damping, thorough, monkeypatch):
+    """As a new local mode would: the estimates are left to follow a well damped one, so only the count can tell."""
+
+    def misled(*arguments):
+        found = true_basis(*arguments)
+        values = found.values[found.values.imag > 1]
+        assert not found.contour.count(values)
+        return replace(found, values=values[-1:], digest=found.digest + b"misled")
+
+    true_basis, case = basis._basis, kundur() if name == "kundur" else load_case(name)
+    monkeypatch.setattr(basis, "_basis", misled)
+    checker, x, outages = checker_of(case, damping=damping), power_flow(case).vector, branches(case)
+    whole, rough = checker.whole(x, outages), checker.glanced(x, outages, thorough)
+    assert any(check.mode and not check.secure for check in whole) and any(check.secure for check in rough)
+    assert not [check.name for check, truth in zip(rough, whole) if check.secure and not truth.secure]
+
+
+def test_estimated_limits_give_the_dispatch_of_exact_ones():
+    case = load_case(PGLIB / "pglib_opf_case57_ieee.m", emergency_voltage=(0.6, 1.2))
+    exact, rough = (
+        solve(case, outages="branches", outage_limits="enforce", outage_check=k) for k in ("whole", "estimate")
+    )
+    assert rough.status == exact.status and rough.objective == pytest.approx(exact.objective, rel=1e-6)
+    assert exact.objective > solve(case).objective + 1
+    exact, rough = ({each["name"]: each for each in result.to_dict()["outages"]} for result in (exact, rough))
+    assert all(rough[name]["secure"] == each["secure"] for name, each in exact.items())
+    assert any(each["checked"] == "estimate" for each in rough.values())
+
+
+def test_outages_are_not_estimated_from_modes_that_are_in_doubt(monkeypatch):
+    monkeypatch.setattr("solvers.stability.winding.MOST_NODES", 3)
+    with pytest.raises(NumericalError, match="cannot be estimated, since the intact grid is not shown to be stable"):
+        modal_analysis(load_case("wscc9"), damping=0.03, outages="all", outage_check="estimate", eigensolver="sparse")
