@@ -245,7 +245,17 @@ def work(case, item, evaluator, progress):
     progress("12 of 40 outages")
     while not os.path.exists(seen):
         time.sleep(0.05)
-    return evaluator.map(lambda case, k: (k, os.getpid()), case, range(5))
+    own = os.getpid()
+
+    def job(case, k):
+        # The helper answers the first two, and stalls on others for longer than the task may take.
+        if os.getpid() != own and k > 1:
+            time.sleep(1000)
+        return k, os.getpid() == own
+
+    while all(is_own for _, is_own in evaluator.map(job, case, range(2))):
+        pass  # it was too slow even for that, as a busy machine may be
+    return [evaluator.map(job, case, range(2, size)) for size in (12, 5)]
 
 tasks = [Task(work, load_case("wscc9"), None, 1, divisible=True)]
 with choose_executor(ExecutorConfig(name="ray", workers=2, time_limit=120), tasks) as executor:
@@ -256,10 +266,10 @@ print(json.dumps(answers))
 """
 
 
-def test_an_actor_reports_while_it_works_and_deals_a_batch_in_turn(tmp_path):
-    places, workers = zip(*json.loads(python(PROGRESS_AND_SHARES, tmp_path / "seen").stdout.splitlines()[-1]))
+def test_an_actor_reports_while_it_works_and_is_not_held_up_by_a_slow_helper(tmp_path):
+    batches = json.loads(python(PROGRESS_AND_SHARES, tmp_path / "seen").stdout.splitlines()[-1])
     assert (tmp_path / "seen").read_text() == "12 of 40 outages"
-    assert places == (0, 1, 2, 3, 4) and workers == (*workers[:2] * 2, workers[0]) and workers[0] != workers[1]
+    assert batches == [[[k, True] for k in range(2, size)] for size in (12, 5)]
 
 
 @pytest.mark.parametrize("executor", ["ray", "local"])

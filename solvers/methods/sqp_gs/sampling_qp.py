@@ -44,7 +44,7 @@ class Direction:
 
 @dataclass(frozen=True)
 class _Program:
-    """Minimise  x·squares·x/2 + linear·x,  where  equations·x = sums,  inequalities·x ≤ caps  and x is within bounds."""
+    """Minimise x·squares·x/2 + linear·x,  where  equations·x = sums,  inequalities·x ≤ caps  and  lower ≤ x ≤ upper."""
 
     squares: Sparse
     linear: Floats

@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 from scipy import sparse
 
-from solvers import SqpGs
+from solvers import SqpGs, load_case, solve
+from solvers.methods.sqp_gs import sampling_qp
 from solvers.methods.sqp_gs.gradient_sampling import GradientSampling
 from solvers.methods.sqp_gs.quasi_newton import FactoredBfgs
 from solvers.support.stopwatch import Stopwatch
@@ -99,3 +100,15 @@ def test_the_factored_model_is_bfgs_with_limited_memory():
         expected += np.outer(change, change) / (change @ step) - np.outer(pushed, pushed) / (pushed @ step)
     factor = model.factor_times(np.eye(5))
     assert factor.T @ factor == pytest.approx(expected)
+
+
+def test_the_second_solver_of_the_qp_gives_the_answer_and_multipliers_of_the_first(monkeypatch):
+    programs, first = [], sampling_qp._by_piqp
+    monkeypatch.setattr(sampling_qp, "_by_piqp", lambda program: programs.append(program) or first(program))
+    solve(load_case("wscc9"), method=SqpGs(max_iterations=3, samples=2), abscissa=-0.45)
+    assert programs
+    for program in programs[:3]:
+        (x, *multipliers), (other, *others) = first(program), sampling_qp._by_clarabel(program)
+        assert other == pytest.approx(x, abs=1e-3)
+        pulls = [program.equations.T @ y + program.inequalities.T @ z for y, z in (multipliers, others)]
+        assert pulls[1] == pytest.approx(pulls[0], abs=1e-3)

@@ -1,8 +1,12 @@
 """What the search does when its subproblem cannot be solved, or its steps stay tiny."""
 
+from dataclasses import replace
+
+import numpy as np
 import pytest
 
 from solvers import TrustRegion, load_case, solve
+from solvers.grid.network import Network
 from solvers.methods.trust_region.search import Search
 from solvers.optimisation.box import Box
 from solvers.optimisation.local_model import LocalModel
@@ -33,3 +37,18 @@ def test_a_stable_answer_says_whether_the_search_stalled(stalls, monkeypatch):
     result = solve(load_case("wscc9"), method=TrustRegion(restarts=0), abscissa=-0.45)
     assert result.status == "solved"
     assert any("some way from an optimum" in warning for warning in result.warnings) == stalls
+
+
+def test_a_rating_that_was_left_out_as_far_is_kept_all_the_same(monkeypatch):
+    case = load_case("wscc9")
+    free = solve(case, method=TrustRegion(restarts=0), abscissa=-0.45)
+    before, after = (Network(case).loading(each.states[0].point) for each in (solve(case), free))
+    k = int(np.argmax(after - before))
+    rated = replace(case.branches[k], rating=0.1 * before[k] + 0.9 * after[k])
+    case = replace(case, branches=(*case.branches[:k], rated, *case.branches[k + 1 :]))
+    with_all = solve(case, method=TrustRegion(restarts=0), abscissa=-0.45)
+    monkeypatch.setattr("solvers.optimisation.warm.LARGE_FROM", 0)
+    monkeypatch.setattr("solvers.optimisation.warm.NEAR", 1.0)
+    with_near = solve(case, method=TrustRegion(restarts=0), abscissa=-0.45)
+    assert with_near.status == with_all.status == "solved" and with_all.objective > free.objective + 0.1
+    assert with_near.objective == pytest.approx(with_all.objective, rel=1e-4)
