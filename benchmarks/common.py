@@ -16,6 +16,7 @@ from orchestrator.running.environment import ONE_THREAD
 
 os.environ.update(ONE_THREAD)
 BARE = ["tracking=none", "report=false"]
+MEASUREMENTS = Path(__file__).with_name("measurements.py")
 
 
 def python(*arguments: str, allowed: Sequence[int] = (0,)) -> tuple[str, float, float]:
@@ -34,7 +35,7 @@ def python(*arguments: str, allowed: Sequence[int] = (0,)) -> tuple[str, float, 
 
 def measured(name: str, *arguments: object) -> Any:
     """What a function of measurements.py returns, in a fresh interpreter."""
-    output = python(str(Path(__file__).with_name("measurements.py")), name, *map(str, arguments))[0]
+    output = python(str(MEASUREMENTS), name, *map(str, arguments))[0]
     return json.loads(output.splitlines()[-1])
 
 

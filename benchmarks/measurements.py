@@ -1,7 +1,6 @@
 """Single measurements, each meant for a fresh interpreter: python measurements.py NAME ARGUMENTS..."""
 
 import json
-import multiprocessing
 import statistics
 import sys
 import tempfile
@@ -9,6 +8,7 @@ import threading
 import time
 from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -171,39 +171,30 @@ def own_damping(raw: str, dyr: str) -> float | None:
     return modal_analysis(case, damping=0, band=[0.1, 3]).min_damping
 
 
-def audit(run: str) -> dict[str, float]:
-    """Whole checks of outages that a run only estimated: the 100 that it ranks worst, and 100 others."""
-    import random
+def clocked_run(log: str, *overrides: str) -> None:
+    """A run that also writes down each batch: its seconds, the sum of its items' seconds, and the longest of them."""
+    from orchestrator.commands.run import run_sweep
+    from orchestrator.configuring.sweep import compose_sweep
+    from orchestrator.running import runs
 
-    from orchestrator.storing.store import read_run
+    def clocked(job: Any, case: Any, item: Any) -> tuple[Any, float]:
+        began = time.perf_counter()
+        return job(case, item), time.perf_counter() - began
 
-    _, result, _ = read_run(Path(run))
-    estimated = {each["name"]: each for each in result["outages"] if each["checked"] == "estimate"}
-    names = [*estimated][:100] + random.Random(0).sample([*estimated][100:], 100)
-    with multiprocessing.Pool(2) as pool:
-        found = [each for part in pool.starmap(_whole_checks, [(run, names[k::2]) for k in (0, 1)]) for each in part]
-    return {
-        "estimated": len(estimated),
-        "violations": sum(not secure for _, secure, _ in found),
-        "largest error in damping": max(abs(ratio - estimated[name]["min_damping"]) for name, _, ratio in found),
-    }
+    class Clocking:
+        def __init__(self, evaluator: Any) -> None:
+            self.evaluator = evaluator
 
+        def map(self, job: Any, case: Any, items: Any) -> list[Any]:
+            found, wall = clocked(partial(self.evaluator.map, partial(clocked, job)), case, items)
+            seconds = [each for _, each in found]
+            with open(log, "a") as file:
+                print(json.dumps([wall, sum(seconds), max(seconds, default=0)]), file=file)
+            return [answer for answer, _ in found]
 
-def _whole_checks(run: str, names: list[str]) -> list[tuple[str, bool, float]]:
-    from orchestrator.configuring.schema import criterion_of
-    from orchestrator.storing.store import read_run
-    from solvers.answers.result import point_from_dict
-    from solvers.evaluator import InProcess
-    from solvers.grid.outage_names import select_outages
-    from solvers.security.checker import Checker
-    from solvers.stability.assessment import Inquiry
-    from solvers.stability.start import at_own_state
-
-    _, result, case = read_run(Path(run))
-    inquiry = Inquiry(at_own_state(criterion_of(result["config"]), case, "auto").after_outage(None))
-    x = point_from_dict(case, result["states"][0]).vector
-    checks = Checker(case, inquiry, InProcess()).whole(x, select_outages(case, names))
-    return [(check.name, check.secure, check.min_damping or 0) for check in checks]
+    work = runs.solve_config
+    runs.solve_config = lambda case, item, evaluator, progress: work(case, item, Clocking(evaluator), progress)
+    run_sweep(compose_sweep(list(overrides), multirun=False))
 
 
 def on_actors(kind: str, workers: str, *overrides: str) -> dict[str, float]:

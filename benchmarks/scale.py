@@ -1,20 +1,26 @@
 """The large grids, timed in units U: one dense eigenvalue computation of ACTIVSg2000's typical model, on one core."""
 
+import json
+import shutil
 import tempfile
 import threading
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import psutil
-from common import BARE, activsg, measured, python, table
+from common import BARE, MEASUREMENTS, activsg, measured, python, table
 
 from orchestrator import load_study
 
 Row = list[object]
 COLUMNS = ["grid", "job", "cores", "status", "iterations", "seconds", "U (s)", "in U", "whole command in U", "peak GB"]
 FLOW_STATE = ["stability.outages=branches", "stability.outage_state=flow"]
+ESTIMATED = ["stability.outages=branches", "stability.outage_check=estimate"]
+RUN = ("-m", "orchestrator", "run")
 
 
 def matpower(data: Path, size: str) -> Path:
@@ -43,15 +49,22 @@ def memory_watch() -> Iterator[list[float]]:
         done.set()
 
 
-def timed(data: Path, grid: str, job: str, cores: int, overrides: list[str], out: str) -> tuple[Row, dict[str, Any]]:
-    """One run, with U measured just before and just after it."""
+def in_units(data: Path, command: Sequence[str], cores: int, out: str) -> tuple[float, float, float]:
+    """Its seconds and peak gigabytes, and U, as measured just before and just after it."""
     executor = ["executor=local"] if cores == 1 else ["executor=ray", f"executor.workers={cores}"]
     before = unit(data)
     with memory_watch() as peak:
-        _, whole, _ = python("-m", "orchestrator", "run", *overrides, *executor, *BARE, f"out={out}", allowed=(0, 1))
-    (result,), u = load_study(out), (before + unit(data)) / 2
+        _, seconds, _ = python(*command, *executor, *BARE, f"out={out}", allowed=(0, 1))
+    return seconds, peak[0] / 1e9, (before + unit(data)) / 2
+
+
+def timed(
+    data: Path, grid: str, job: str, cores: int, overrides: list[str], out: str, command: Sequence[str] = RUN
+) -> tuple[Row, dict[str, Any]]:
+    whole, gigabytes, u = in_units(data, [*command, *overrides], cores, out)
+    (result,) = load_study(out)
     seconds = result["seconds"] or whole
-    figures = f"{seconds:.0f}", f"{u:.1f}", f"{seconds / u:.1f}", f"{whole / u:.1f}", f"{peak[0] / 1e9:.1f}"
+    figures = f"{seconds:.0f}", f"{u:.1f}", f"{seconds / u:.1f}", f"{whole / u:.1f}", f"{gigabytes:.1f}"
     return [grid, job, cores, result["status"], result["iterations"], *figures], result
 
 
@@ -112,15 +125,46 @@ def secured_500(data: Path) -> None:
         show(*timed(data, "ACTIVSg500", "damping 6% after any branch", 2, job, out))
 
 
+def secured(data: Path, size: str, damping: float, out: str) -> None:
+    job = [*typical(data, size), "case.loads=impedance", f"stability.damping={damping}", *ESTIMATED]
+    with tempfile.NamedTemporaryFile("r") as log:
+        command = str(MEASUREMENTS), "clocked_run", log.name
+        row, result = timed(data, f"ACTIVSg{size}", f"damping {damping:.1%} after any branch", 2, job, out, command)
+        walls, sums, longest = np.array([json.loads(line) for line in log]).T
+    serial, outages = result["seconds"] - walls.sum(), result["outages"]
+    computed = {cores: round(serial + (longest + (sums - longest) / cores).sum()) for cores in (1, 2, 16, 64)}
+    show(
+        row,
+        result,
+        f"Security costs {result['security_cost']}, and these bind: {[k['name'] for k in outages if k['binding']]}",
+        f"Not secure: {[k['name'] for k in outages if not k['secure']]}",
+        f"Checks: {Counter(k['checked'] for k in outages)}",
+        f"{serial:.0f} s are outside any batch, or {serial / computed[1]:.0%} of the work.",
+        f"Computed seconds by cores, if a batch takes its longest item and an equal share of the rest: {computed}",
+    )
+
+
 def secured_2000(data: Path) -> None:
-    job = [*typical(data, "2000"), "case.loads=impedance", "stability.damping=0.04", *FLOW_STATE]
     with tempfile.TemporaryDirectory() as out:
-        row, result = timed(
-            data, "ACTIVSg2000", "damping 4%, by estimates", 2, [*job, "stability.outage_check=estimate"], out
-        )
-        binding = [each["name"] for each in result["outages"] if each["binding"]]
-        show(row, result, f"Security costs {result['security_cost']}, and these bind: {binding}")
-        print(f"Whole checks of the 100 nearest and 100 random estimates: {measured('audit', out)}", flush=True)
+        secured(data, "2000", 0.04, out)
 
 
-SCALE = (intact_2000, check_10k, least_cost_10k, largest, texas7k, secured_500, secured_2000)
+def secured_10k(data: Path) -> None:
+    """It keeps its study, for audit.py."""
+    shutil.rmtree(out := "outputs/secured_10k", ignore_errors=True)
+    secured(data, "10k", 0.035, out)
+
+
+def ranked_10k(data: Path) -> None:
+    """At its plain optimum, since the file's own state has units far beyond their limits."""
+    grid = [*typical(data, "10k"), "case.loads=impedance"]
+    with tempfile.TemporaryDirectory() as start, tempfile.TemporaryDirectory() as out:
+        python(*RUN, *grid, "executor=local", *BARE, f"out={start}")
+        command = "-m", "orchestrator", "modes", *grid, "stability.damping=0.035", *ESTIMATED, f"start={start}"
+        seconds, gigabytes, u = in_units(data, command, 2, out)
+        outages = json.loads(Path(out, "modes.json").read_text())["outages"]
+    print(f"\nRanking ACTIVSg10k's outages: {seconds:.0f} s, or {seconds / u:.1f} U of {u:.1f} s, {gigabytes:.1f} GB.")
+    print(Counter((each["checked"], "secure" if each["secure"] else "not secure") for each in outages), flush=True)
+
+
+SCALE = (intact_2000, check_10k, least_cost_10k, largest, texas7k, secured_500, secured_2000, ranked_10k, secured_10k)

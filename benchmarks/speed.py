@@ -7,7 +7,7 @@ from pathlib import Path
 from statistics import median
 from typing import Any
 
-from common import activsg, machine, measured, python, study, table
+from common import MEASUREMENTS, activsg, machine, measured, python, study, table
 from scale import SCALE
 from tracking import tracking
 
@@ -61,7 +61,7 @@ def others(data: Path | None) -> None:
         analysis = measured("andes_modes", raw, dyr, 5)
         with tempfile.TemporaryDirectory() as out:
             ours = ["-m", "orchestrator", "modes", "case=file", f"case.network='{raw}'", f"case.dynamics='{dyr}'"]
-            theirs = [str(Path(__file__).with_name("measurements.py")), "andes_modes", str(raw), str(dyr), "0"]
+            theirs = [str(MEASUREMENTS), "andes_modes", str(raw), str(dyr), "0"]
             pairs = [(python(*theirs)[1], python(*ours, "case.loads=impedance", f"out={out}")[1]) for _ in range(5)]
         rows.append(compare("the whole of `sssopf modes`, ACTIVSg500, against ANDES", *map(median, zip(*pairs))))
         rows.append(
