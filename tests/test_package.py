@@ -31,7 +31,9 @@ def test_the_wheel_works_outside_the_checkout(tmp_path):
         ("cases", "solvers/cases"),
         ("conf", "orchestrator/conf"),
     ]:
-        files = [path.relative_to(ROOT / ours) for path in (ROOT / ours).rglob("*.*") if path.suffix != ".pyc"]
+        files = [
+            path.relative_to(ROOT / ours) for path in (ROOT / ours).rglob("*.*") if "__pycache__" not in path.parts
+        ]
         assert [file for file in files if not (site / theirs / file).exists()] == []
     (site / "solvers/cases/wscc9").rename(site / "solvers/cases/marked")
     sssopf("run", "case=file", "case.network=marked", "out=study", *BARE, cwd=tmp_path, PYTHONPATH=str(site))

@@ -94,9 +94,10 @@ class Checker:
         return list(found.values())
 
     def confirmed(self, x: Floats, checks: Collection[OutageCheck]) -> list[OutageCheck]:
-        """Whole checks of the estimates that are in doubt, and of the worst that fail."""
+        """Whole checks of the estimates that are in doubt, and of those that fail, or the worst of them."""
         failing = sorted((check for check in checks if check.mode and not check.secure), key=lambda c: -c.excess)
-        wanted = [*failing[:CONFIRMED], *(check for check in checks if check.is_in_doubt)]
+        failing = failing[:CONFIRMED] if self.accepts_estimates else failing
+        wanted = [*failing, *(check for check in checks if check.is_in_doubt)]
         return self.whole(x, [*dict.fromkeys(check.outage for check in wanted if check.checked == "estimate")])
 
     def _bases_at(self, x: Floats) -> tuple[Basis, ...]:

@@ -43,6 +43,7 @@ def test_it_finds_each_failing_outage_in_the_end_and_checks_none_twice(accepts_e
     survey, found = Survey(checker, outages, x, spectrum(case), misleading), set()
     while failing := survey.failing(excused=found):
         found.add(failing[0].outage)
+    survey.confirm()
     assert len(innocent) == 5 and found and {check.outage: check.secure for check in survey.checks} == secure
     assert found == {outage for outage in outages if not secure[outage]} and len(set(tally.done)) == len(tally.done)
     assert any(check.checked == "estimate" for check in survey.checks) == accepts_estimates
