@@ -36,16 +36,14 @@ def solve_within_q_limits(
         if beyond.max() <= SLACK and not freed.any():
             qg, free = within_units_limits(network, point.qg, flow.regulating, limits)
             return PowerFlow(network, free, slack), replace(point, qg=qg)
-        wanted = np.where(beyond > SLACK, np.sign(total - (np.clip(total, lowest, highest))), sides * ~freed).astype(
-            int
-        )
-        if wanted.tobytes() in tried:
-            # Switching all at once has led in a circle, so only the worst is switched.
-            worst = np.argmax(beyond if beyond.max() > SLACK else sides * (point.vm - start.vm))
-            wanted = np.where(np.arange(network.size) == worst, wanted, sides)
-            if wanted.tobytes() in tried:
-                break
-        sides = wanted
+        wanted = np.where(beyond > SLACK, np.sign(total - np.clip(total, lowest, highest)).astype(int), sides * ~freed)
+        worst = np.argmax(beyond if beyond.max() > SLACK else sides * (point.vm - start.vm))
+        # Units are freed first: one that is wrongly stopped drives others beyond their limits, and stopping those too
+        # can end in a collapse. Where switching all at once has led in a circle, only the worst is switched.
+        choices = sides * ~freed, wanted, np.where(np.arange(network.size) == worst, wanted, sides)
+        if not (untried := [each for each in choices if each.tobytes() not in tried]):
+            break
+        sides = untried[0]
     raise NumericalError("no power flow keeps the units within their Q limits")
 
 
