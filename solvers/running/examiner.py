@@ -65,8 +65,13 @@ class Examiner:
         if self.limits and (broken := self.limits(problem, solution, excused)):
             return broken
         survey, seen = self.survey_of(attempt), self.best_seen
+        watched = {watch.condition for watch in problem.watches}
         with self.stopwatch.step("outages"):
             failing = survey.failing(excused)
+            # One that fails though it is watched may be given up, which must not rest on an estimate.
+            while rough := [c for c in failing if c.checked == "estimate" and c.findings[0].pair.condition in watched]:
+                survey.check([check.outage for check in rough])
+                failing = survey.failing(excused)
         seen.update(
             {check.outage: check for check in failing if check.excess < seen.setdefault(check.outage, check).excess}
         )

@@ -1,8 +1,9 @@
 """What estimates know of the state before the outages: its critical modes, and its determinant along their limits."""
 
 import hashlib
+from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import lru_cache
+from functools import cache, lru_cache
 
 import numpy as np
 
@@ -72,9 +73,9 @@ def _pencil(case: Case, basis: Basis) -> Pencil:
     return basis.site.pencil(case)
 
 
-@lru_cache(maxsize=4096)
-def log_determinant(case: Case, basis: Basis, point: complex) -> complex:
-    return _pencil(case, basis).log_determinant(point)
+@lru_cache(maxsize=2)
+def log_determinant_of(case: Case, basis: Basis) -> Callable[[complex], complex]:
+    return cache(_pencil(case, basis).log_determinant)
 
 
 @lru_cache(maxsize=2)

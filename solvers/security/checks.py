@@ -64,6 +64,8 @@ class OutageCheck:
     checked: str = "whole"
     doubt: float = 0.0
     """By how much an estimate's excess may be too low."""
+    unrest: float = 0.0
+    """In 1/s, and only a guess: how far it stirs the modes, followed or not. The survey starts with the largest."""
     binding: bool = False
     binding_reason: str = ""
     before: "OutageCheck | None" = None
@@ -172,6 +174,7 @@ def _worst(checks: list[OutageCheck]) -> OutageCheck:
         abscissa=max((check.abscissa for check in checks if check.abscissa is not None), default=None),
         min_damping=min((check.min_damping for check in checks if check.min_damping is not None), default=None),
         doubt=max(check.excess + check.doubt for check in checks) - worst.excess if worst.mode else 0.0,
+        unrest=max((check.unrest for check in checks), default=0.0),
         findings=findings,
     )
 

@@ -8,7 +8,6 @@ import math
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import partial
 
 import numpy as np
 
@@ -17,7 +16,7 @@ from solvers.dynamics.dae import Held, controllers_of
 from solvers.errors import NumericalError
 from solvers.evaluator import InProcess
 from solvers.grid.case import Case
-from solvers.security.basis import Basis, log_determinant, ripples_of
+from solvers.security.basis import DEPTH, Basis, log_determinant_of, ripples_of
 from solvers.security.checks import OutageCheck, Strike, check_states
 from solvers.security.nearby import lone_branch, nearby
 from solvers.stability.assessment import Assessment, LinearView
@@ -74,12 +73,15 @@ def _estimate(case: Case, condition: Struck, site: Site, glance: Glance) -> Outa
     if (k := lone_branch(case, condition.outage)) is not None:
         ripples = {basis.site.held: ripples_of(case, basis).of(k, site.x) for basis in bases}
         first = _judged(case, condition, criterion, [_Seen(held, r.values, r.errors) for held, r in ripples.items()])
+        unsure = max(float(np.isnan(ripple.logs).mean()) for ripple in ripples.values())
+        first = replace(first, unrest=first.doubt + DEPTH * unsure)
         # Where only some of the base state's limiters are held, it must pass with none and with all of them.
         applies = views == [*ripples] or (first.secure and views[-1] <= bases[-1].site.held)
         if not (applies and all(map(_is_plain, ripples.values(), bases))):
             first = replace(first, reason="", doubt=math.inf)
     if glance.is_thorough and first.is_in_doubt:
-        return _judged(case, condition, criterion, [*_second_look(case, site, glance, ripples)])
+        second = _judged(case, condition, criterion, [*_second_look(case, site, glance, ripples)])
+        return replace(second, unrest=first.unrest)
     return first
 
 
@@ -106,7 +108,7 @@ def _second_look(case: Case, site: Site, glance: Glance, ripples: dict[Held, Rip
     for held in _views(case, site):
         view, basis = replace(site, held=held), min(glance.bases, key=lambda basis: len(basis.site.held ^ held))
         contour, ripple = basis.contour, ripples.get(held) or _nothing_known(basis)
-        points, logs = ratios(contour, partial(log_determinant, case, basis), view.pencil(case), ripple.logs)
+        points, logs = ratios(contour, log_determinant_of(case, basis), view.pencil(case), ripple.logs)
         is_rough = (contour.region.depth(ripple.values) + ripple.errors > 0) & (ripple.errors > LEAST_DOUBT)
         others = dips(points, logs)
         others = others[criterion.excess(others) > -RIVALRY * abs(criterion.excess(ripple.values).max()) - NEAR]

@@ -13,9 +13,7 @@ from solvers.support.arrays import Complexes, Floats
 
 SIFT_FROM = 2e6
 """Outages times states squared. From here on, estimates come first even if all get a whole check in the end."""
-GROWTH = 2.0
-"""By which a move may multiply what an outage does to the modes."""
-LEAST_SUSPECTS = 96
+FIRST_SUSPECTS = 96
 BATCH, ENOUGH_FAILING = 8, 6
 
 
@@ -27,7 +25,7 @@ class Survey:
     modes: Complexes
     """The intact grid's."""
     harms: dict[Outage, float] = field(default_factory=dict)
-    """The most that each outage may have added to the intact grid's excess, where it was last looked at."""
+    """What each outage added to the intact grid's excess, with its unrest, where it was last looked at."""
     _known: dict[Outage, OutageCheck] = field(default_factory=dict)
     _closely_seen: set[Outage] = field(default_factory=set)
     """Those that have had the second tier of estimates."""
@@ -40,7 +38,7 @@ class Survey:
     def at(self, x: Floats, modes: Complexes) -> "Survey":
         """That of another dispatch, which remembers this one and those before."""
         level = self._level
-        harms = {outage: check.excess + check.doubt - level for outage, check in self._known.items()}
+        harms = {outage: check.excess + check.unrest - level for outage, check in self._known.items()}
         return replace(self, x=x, modes=modes, harms=self.harms | harms, _known={}, _closely_seen=set())
 
     def look_at(self, outages: Sequence[Outage]) -> None:
@@ -59,8 +57,8 @@ class Survey:
             rough = [c for c in self._in_doubt() if c.outage not in self._closely_seen]
             if self._search(rough, self._look_closer, excused):
                 return self._failed(excused)
-        if not self._search(self._in_doubt(), self._check, excused) and not self.checker.accepts_estimates:
-            self._search([check for check in self.checks if check.checked == "estimate"], self._check, excused)
+        if not self._search(self._in_doubt(), self.check, excused) and not self.checker.accepts_estimates:
+            self._search([check for check in self.checks if check.checked == "estimate"], self.check, excused)
         return self._failed(excused)
 
     def _search(
@@ -78,22 +76,22 @@ class Survey:
         return failing > 0
 
     def _in_doubt(self) -> list[OutageCheck]:
-        return [check for check in self.checks if check.is_in_doubt]
+        return sorted((c for c in self.checks if c.is_in_doubt), key=lambda check: -check.excess - check.unrest)
 
     def _look_closer(self, outages: list[Outage]) -> None:
         self._closely_seen.update(outages)
         self._note(self.checker.glanced(self.x, outages) if outages else [])
         # One that even this can tell nothing of is likely to fail.
-        self._check([each for each in outages if self._known[each].is_in_doubt and not self._known[each].mode])
+        self.check([each for each in outages if self._known[each].is_in_doubt and not self._known[each].mode])
 
-    def _check(self, outages: list[Outage]) -> None:
+    def check(self, outages: list[Outage]) -> None:
         self._note(self.checker.whole(self.x, outages))
 
     def _by_suspicion(self, excused: Collection[Hashable]) -> Iterator[Sequence[Outage]]:
-        """First those that the move could have brought to a limit, and then ever more of the others."""
+        """First those that have done the most harm, and then ever more of the others."""
         harms = {outage: self.harms.get(outage, np.inf) for outage in self.outages if outage not in excused}
-        ranked, room = sorted(harms, key=lambda outage: -harms[outage]), -self._level
-        count = max(sum(GROWTH * harm > room for harm in harms.values()), LEAST_SUSPECTS)
+        ranked = sorted(harms, key=lambda outage: -harms[outage])
+        count = max(sum(outage not in self.harms for outage in ranked), FIRST_SUSPECTS)
         while count < len(ranked):
             yield ranked[:count]
             count *= 4

@@ -5,7 +5,7 @@ from dataclasses import replace
 import pytest
 from support import PGLIB, kundur
 
-from solvers import load_case, modal_analysis, solve
+from solvers import TrustRegion, load_case, modal_analysis, solve
 from solvers.conditions.flow import Flow
 from solvers.conditions.settled import Settled
 from solvers.dynamics.compensated_settling import NearbyEquilibrium
@@ -16,6 +16,7 @@ from solvers.grid.point import Point
 from solvers.grid.power_flow import power_flow
 from solvers.security import basis
 from solvers.security.checker import Checker
+from solvers.security.checks import check_whole
 from solvers.security.nearby import nearby
 from solvers.security.settings import Security
 from solvers.stability.assessment import Inquiry
@@ -84,6 +85,21 @@ def test_a_mode_that_no_estimate_follows_cannot_pass_its_limit_unseen(name, damp
     whole, rough = checker.whole(x, outages), checker.glanced(x, outages, thorough)
     assert any(check.mode and not check.secure for check in whole) and any(check.secure for check in rough)
     assert not [check.name for check, truth in zip(rough, whole) if check.secure and not truth.secure]
+
+
+def test_no_outage_is_given_up_on_the_word_of_an_estimate(monkeypatch):
+    def harsh(case, glance):
+        check = check_whole(case, glance.strike)
+        findings = tuple(replace(finding, fails=True) for finding in check.findings)
+        return replace(check, checked="estimate", reason="it is thought to fail", findings=findings)
+
+    case = load_case("ne39")
+    asked = {"damping": 0.02, "outages": ["2-25"], "method": TrustRegion(restarts=0)}
+    exact = solve(case, **asked)
+    monkeypatch.setattr("solvers.security.checker.estimate_outage", harsh)
+    monkeypatch.setattr("solvers.running.further.Further.more_damped", lambda further, attempt: attempt)
+    result = solve(case, outage_check="estimate", **asked)
+    assert result.status == "solved" and result.objective == pytest.approx(exact.objective, rel=1e-4)
 
 
 def test_estimated_limits_give_the_dispatch_of_exact_ones():

@@ -32,7 +32,7 @@ class Tally(InProcess):
 @pytest.mark.parametrize("accepts_estimates", [True, False])
 def test_it_finds_each_failing_outage_in_the_end_and_checks_none_twice(accepts_estimates, monkeypatch):
     monkeypatch.setattr("solvers.security.survey.SIFT_FROM", 0)
-    monkeypatch.setattr("solvers.security.survey.LEAST_SUSPECTS", 2)
+    monkeypatch.setattr("solvers.security.survey.FIRST_SUSPECTS", 2)
     case, tally = load_case("ne39"), Tally()
     inquiry = Inquiry(at_own_state(Criterion(damping=0.015), case, "dense").after_outage(None))
     x, outages = power_flow(case).vector, select_outages(case, ["all"])
