@@ -20,11 +20,18 @@ Row = list[object]
 COLUMNS = ["grid", "job", "cores", "status", "iterations", "seconds", "U (s)", "in U", "whole command in U", "peak GB"]
 FLOW_STATE = ["stability.outages=branches", "stability.outage_state=flow"]
 ESTIMATED = ["stability.outages=branches", "stability.outage_check=estimate"]
+KEPT = Path("outputs/benchmarks")
 RUN = ("-m", "orchestrator", "run")
 
 
 def matpower(data: Path, size: str) -> Path:
     return next(data.resolve().rglob(f"case_ACTIVSg{size}.m"))
+
+
+def kept(name: str) -> str:
+    """A new folder for a study whose answer is checked afterwards."""
+    shutil.rmtree(KEPT / name, ignore_errors=True)
+    return str(KEPT / name)
 
 
 def unit(data: Path) -> float:
@@ -97,9 +104,11 @@ def check_10k(data: Path) -> None:
 
 def least_cost_10k(data: Path) -> None:
     job = [*typical(data, "10k"), "case.loads=impedance", "stability.damping=0.045"]
-    with tempfile.TemporaryDirectory() as out:
-        show(*timed(data, "ACTIVSg10k", "damping 4.5%", 2, job, out))
-        print(f"By a dense computation: {measured('dense_figures', out)}", flush=True)
+    show(*timed(data, "ACTIVSg10k", "damping 4.5%", 2, job, kept("least_cost_10k")))
+
+
+def dense_10k(data: Path) -> None:
+    print(f"\nThat answer, by a dense computation: {measured('dense_figures', KEPT / 'least_cost_10k')}", flush=True)
 
 
 def largest(data: Path) -> None:
@@ -150,9 +159,7 @@ def secured_2000(data: Path) -> None:
 
 
 def secured_10k(data: Path) -> None:
-    """It keeps its study, for audit.py."""
-    shutil.rmtree(out := "outputs/secured_10k", ignore_errors=True)
-    secured(data, "10k", 0.035, out)
+    secured(data, "10k", 0.035, kept("secured_10k"))
 
 
 def ranked_10k(data: Path) -> None:
@@ -167,4 +174,5 @@ def ranked_10k(data: Path) -> None:
     print(Counter((each["checked"], "secure" if each["secure"] else "not secure") for each in outages), flush=True)
 
 
-SCALE = (intact_2000, check_10k, least_cost_10k, largest, texas7k, secured_500, secured_2000, ranked_10k, secured_10k)
+INTACT = (intact_2000, check_10k, least_cost_10k, dense_10k, largest, texas7k)
+SCALE = (*INTACT, secured_500, secured_2000, ranked_10k, secured_10k)
