@@ -49,7 +49,7 @@ def test_the_examples_of_the_python_api_run(tmp_path):
 
 
 def test_solvers_imports_no_orchestration():
-    unwanted = {"ray", "mlflow", "hydra", "matplotlib", "orchestrator", "numba"}
+    unwanted = {"ray", "mlflow", "hydra", "matplotlib", "orchestrator", "numba", "piqp", "clarabel"}
     check = f"import sys, solvers; print({unwanted} & set(sys.modules))"
     assert subprocess.run([sys.executable, "-c", check], capture_output=True, text=True).stdout == "set()\n"
 
