@@ -85,6 +85,8 @@ class Search:
         values, pencil = self.modes()[0], self.site.pencil(self.case)
         # Roughly where the other modes are, kept well clear of the region.
         others = modes_on_fixed_buses(pencil.model.dae, pencil.x)
+        for value in values[: len(others)]:  # each is one of those, and twice it would bend the count's quotient
+            others = np.delete(others, abs(others - value).argmin())
         others -= np.maximum(self.region.depth(others) + 0.1 * abs(others) + 0.1, 0)
         try:
             missed = unknown_modes(self.case, self.site, self.region, np.r_[values, others], self.evaluator)

@@ -14,7 +14,7 @@ from solvers.evaluator import Evaluator
 from solvers.grid.case import Case
 from solvers.stability.pencil import Site
 from solvers.stability.region import Region
-from solvers.support.arrays import Complexes
+from solvers.support.arrays import Complexes, log_product
 
 TRUSTED = 0.5
 """Radians by which the estimates of one step's turn may differ. A missed mode makes π, and a double one 0.9."""
@@ -48,7 +48,7 @@ def unknown_modes(case: Case, site: Site, region: Region, known: Complexes, eval
         """Rows: the points, the quotient's logarithm, and its derivative."""
         steps = 1e-7 * np.maximum(abs(points), 0.1)
         logs = np.array(evaluator.map(_log_determinants, case, [_Node(site, *each) for each in zip(points, steps)]))
-        logs -= [[np.log(roots - at - step).sum() for step in (0, own)] for at, own in zip(points, steps)]
+        logs -= [[log_product(roots - at - step) for step in (0, own)] for at, own in zip(points, steps)]
         return np.array([points, logs[:, 0], wrapped(logs[:, 1] - logs[:, 0]) / steps])
 
     nodes = evaluate(first_nodes(region.outline()))

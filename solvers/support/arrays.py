@@ -61,3 +61,10 @@ def spread(values: Expr, places: ArrayLike, size: int) -> Expr:
     """A column of `size` into which `values` are added at `places`."""
     rows = np.asarray(places, dtype=int).tolist()
     return ca.DM(ca.Sparsity.triplet(size, len(rows), rows, list(range(len(rows)))), 1) @ values
+
+
+def log_product(factors: Floats | Complexes) -> complex:
+    """To a multiple of 2πi, which spares a slow angle for each factor."""
+    sizes = abs(factors)
+    with np.errstate(all="ignore"):
+        return complex(np.log(sizes).sum(), np.angle((factors * (1 / sizes)).prod()))

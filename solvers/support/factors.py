@@ -11,7 +11,7 @@ from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import splu
 
 from solvers.errors import NumericalError
-from solvers.support.arrays import Complexes, Floats, Ints, Sparse, refilled
+from solvers.support.arrays import Complexes, Floats, Ints, Sparse, log_product, refilled
 
 if TYPE_CHECKING:
     from solvers.support.unpivoted import Pattern, Unpivoted
@@ -119,5 +119,4 @@ class _Pivoted:
             ends = self.lu.perm_r[moved], self.lu.perm_c[moved]
             links = sparse.csr_array((np.ones(len(moved)), ends), shape=self.lu.shape)
             swaps = len(self._order) - connected_components(links, directed=False)[0]
-        pivots = self.lu.U.diagonal()
-        return complex(np.log(abs(pivots)).sum(), np.angle(pivots).sum() + math.pi * (swaps % 2))
+        return log_product(self.lu.U.diagonal()) + 1j * math.pi * int(swaps % 2)

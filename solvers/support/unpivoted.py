@@ -6,7 +6,7 @@ import numpy as np
 
 from solvers.errors import NumericalError
 from solvers.support import sweeps
-from solvers.support.arrays import Ints
+from solvers.support.arrays import Ints, log_product
 
 
 class Pattern:
@@ -83,7 +83,7 @@ class Unpivoted:
         return self._solved(padded, transposed).take(places)
 
     def log_determinant(self) -> complex:
-        return complex(np.log(abs(self._pivots)).sum(), np.angle(self._pivots).sum())
+        return log_product(self._pivots)
 
     def inverse_slopes(self) -> np.ndarray:
         """The derivative of the determinant's logarithm by each nonzero: the inverse's entry in its mirrored place."""
