@@ -75,9 +75,8 @@ def _estimate(case: Case, condition: Struck, site: Site, glance: Glance) -> Outa
         first = _judged(case, condition, criterion, [_Seen(held, r.values, r.errors) for held, r in ripples.items()])
         unsure = max(float(np.isnan(ripple.logs).mean()) for ripple in ripples.values())
         first = replace(first, unrest=first.doubt + DEPTH * unsure)
-        # Where only some of the base state's limiters are held, it must pass with none and with all of them.
-        applies = views == [*ripples] or (first.secure and views[-1] <= bases[-1].site.held)
-        if not (applies and all(map(_is_plain, ripples.values(), bases))):
+        # It must hold the same limiters: some of them can be worse than none and than all.
+        if not (views == [*ripples] and all(map(_is_plain, ripples.values(), bases))):
             first = replace(first, reason="", doubt=math.inf)
     if glance.is_thorough and first.is_in_doubt:
         second = _judged(case, condition, criterion, [*_second_look(case, site, glance, ripples)])

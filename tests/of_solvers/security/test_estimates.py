@@ -1,9 +1,10 @@
 """Estimates of outages against exact states and dense decompositions."""
 
+import math
 from dataclasses import replace
 
 import pytest
-from support import PGLIB, kundur
+from support import GENROU, PGLIB, SEXS, kundur, with_devices, write_dyr
 
 from solvers import TrustRegion, load_case, modal_analysis, solve
 from solvers.conditions.flow import Flow
@@ -11,6 +12,7 @@ from solvers.conditions.settled import Settled
 from solvers.dynamics.compensated_settling import NearbyEquilibrium
 from solvers.errors import NumericalError
 from solvers.evaluator import InProcess
+from solvers.grid.case import Branch
 from solvers.grid.compensated_flow import DOUBTS
 from solvers.grid.point import Point
 from solvers.grid.power_flow import power_flow
@@ -21,6 +23,7 @@ from solvers.security.nearby import nearby
 from solvers.security.settings import Security
 from solvers.stability.assessment import Inquiry
 from solvers.stability.criterion import Criterion
+from solvers.stability.pencil import Site
 from solvers.stability.start import at_own_state
 
 
@@ -85,6 +88,23 @@ def test_a_mode_that_no_estimate_follows_cannot_pass_its_limit_unseen(name, damp
     whole, rough = checker.whole(x, outages), checker.glanced(x, outages, thorough)
     assert any(check.mode and not check.secure for check in whole) and any(check.secure for check in rough)
     assert not [check.name for check, truth in zip(rough, whole) if check.secure and not truth.secure]
+
+
+def test_some_limiters_held_can_be_worse_than_none_and_than_all(tmp_path):
+    """Every exciter rests at a limit. The outage presses the one with a stabiliser, and frees some that undamp."""
+    stabiliser = "IEEEST 1 0 0 0 0 0 0 0 .5 .05 .5 .05 10 10 5 .1 -.1 0 0"
+    case = kundur(write_dyr(tmp_path / "grid.dyr", GENROU, SEXS, stabiliser))
+    case = replace(case, branches=(*case.branches, Branch(7, 8, 0, 50, "9", b_from=0.005)))
+    x = power_flow(case).vector
+    limiters = Site(None, x).model(case).dae._near_limits(x, math.inf)
+    for k, field in [(k, ranges[0]) for k, limiter, ranges in limiters if limiter.role == "exciter"]:
+        unit = case.generators[k].unit
+        exciter = replace(unit.exciter, **{"EMAX" if k == 0 else "EMIN": field})
+        case = with_devices(case, k + 1, exciter=exciter, stabiliser=unit.stabiliser if k == 0 else None)
+    checker, outage = checker_of(case, damping=0.03), branches(case)[-1:]
+    (whole,), (rough,) = checker.whole(x, outage), checker.glanced(x, outage)
+    assert replace(checker, state="flow").whole(x, outage)[0].secure and not whole.secure
+    assert not rough.secure and rough.min_damping == pytest.approx(whole.min_damping, abs=1e-4)
 
 
 def test_no_outage_is_given_up_on_the_word_of_an_estimate(monkeypatch):
