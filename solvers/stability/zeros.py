@@ -8,6 +8,7 @@ input. Both kinds are found from the units' equations at arbitrary points, so a 
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 import scipy.linalg
@@ -149,24 +150,25 @@ def _unreachable(units: list[_Units], count: int, dual: bool) -> Sparse:
             continue
         smallest = np.linalg.svd(equilibrated(np.concatenate(a.swapaxes(0, 1), axis=-1))[0], compute_uv=False)[:, -1]
         for k in np.flatnonzero(smallest <= ROUNDING):
-            basis, pivots = _integrators(a[k])
-            sums.append(_placed(basis, each.states[k], count))
+            basis, pivots = _integrators(a[k].tobytes(), a.shape[-1])
+            sums.append((basis, each.states[k]))
             chains.append(product(basis, a[k])[..., pivots])
             inputs.append((product(basis, b[k]), each.buses[k]))
     if not sums:
         return sparse.csr_array((0, count))
     width = max(buses.max() for _, buses in inputs) + 1
-    driven = sparse.hstack([sparse.vstack([_placed(b[k], buses, width) for b, buses in inputs]) for k in range(POINTS)])
+    driven = sparse.hstack([_stacked([(b[k], buses) for b, buses in inputs], width) for k in range(POINTS)])
     links = [sparse.block_diag([chain[k] for chain in chains], format="csr") for k in range(POINTS)]
     reached = driven
     for _ in range(max(chain.shape[-1] for chain in chains if chain.any()) - 1 if any(map(np.any, chains)) else 0):
         reached = sparse.hstack([driven, *(link @ reached for link in links)])
-    return sparse.csr_array(_sparse_left_null(sparse.csr_array(reached)) @ sparse.vstack(sums))
+    return sparse.csr_array(_sparse_left_null(sparse.csr_array(reached)) @ _stacked(sums, count))
 
 
-def _integrators(a: Floats) -> tuple[Floats, Ints]:
+@lru_cache(maxsize=4096)  # models that hold different limiters have most units in common
+def _integrators(matrices: bytes, size: int) -> tuple[Floats, Ints]:
     """The sums of a unit's states whose rates depend on its buses and on other such sums alone."""
-    size = a.shape[-1]
+    a = np.frombuffer(matrices).reshape(-1, size, size)
     basis, pivots = np.zeros((0, size)), np.zeros(0, dtype=int)
     for _ in range(LONGEST_CHAIN):
         found = left_null(np.vstack([np.hstack(list(a)), np.kron(np.eye(POINTS), basis)]))[:, :size]
@@ -178,9 +180,16 @@ def _integrators(a: Floats) -> tuple[Floats, Ints]:
     return basis, pivots
 
 
-def _placed(rows: Floats, columns: Ints, width: int) -> Sparse:
-    row, column = np.nonzero(rows)
-    return sparse.csr_array((rows[row, column], (row, columns[column])), shape=(len(rows), width))
+def _stacked(parts: list[tuple[Floats, Ints]], width: int) -> Sparse:
+    """One below the other, each in the columns that it comes with."""
+    parts = [(np.zeros((0, 0)), np.zeros(0, dtype=int)), *parts]
+    starts = np.cumsum([0, *(len(columns) for rows, columns in parts for _ in rows)])
+    places = np.concatenate([np.tile(columns, len(rows)) for rows, columns in parts])
+    values = np.concatenate([rows.ravel() for rows, _ in parts])
+    matrix = sparse.csr_array((values, places, starts), shape=(len(starts) - 1, width))
+    matrix.sum_duplicates()
+    matrix.eliminate_zeros()
+    return matrix
 
 
 def _blocks(matrix: Sparse) -> Iterator[tuple[Ints, Ints, Floats]]:
@@ -188,17 +197,17 @@ def _blocks(matrix: Sparse) -> Iterator[tuple[Ints, Ints, Floats]]:
     matrix.eliminate_zeros()
     if matrix.shape[0]:
         count, part = connected_components(abs(matrix) @ abs(matrix).T, directed=False)
-        for rows in (np.flatnonzero(part == k) for k in range(count)):
-            chosen = matrix[rows].tocoo()
-            columns, places = np.unique(chosen.col, return_inverse=True)
+        entries = matrix.tocoo()
+        for k in range(count):
+            rows, own = np.flatnonzero(part == k), np.flatnonzero(part[entries.row] == k)
+            columns, places = np.unique(entries.col[own], return_inverse=True)
             block = np.zeros((len(rows), len(columns)))
-            block[chosen.row, places] = chosen.data
+            block[np.searchsorted(rows, entries.row[own]), places] = entries.data[own]
             yield rows, columns, block
 
 
 def _sparse_left_null(matrix: Sparse) -> Sparse:
-    parts = [_placed(left_null(block), rows, matrix.shape[0]) for rows, _, block in _blocks(matrix)]
-    return sparse.vstack([sparse.csr_array((0, matrix.shape[0])), *parts], format="csr")
+    return _stacked([(left_null(block), rows) for rows, _, block in _blocks(matrix)], matrix.shape[0])
 
 
 def _left_alone(conserved: Sparse, unfelt: Sparse) -> Sparse:
@@ -211,10 +220,10 @@ def _left_alone(conserved: Sparse, unfelt: Sparse) -> Sparse:
 
 
 def _in_echelon(rows: Sparse, barred: Ints | None = None) -> tuple[Sparse, Ints]:
-    parts, pivots = [sparse.csr_array((0, rows.shape[1]))], [np.zeros(0, dtype=int)]
+    parts, pivots = [], [np.zeros(0, dtype=int)]
     for _, columns, block in _blocks(rows):
         allowed = np.flatnonzero(~np.isin(columns, [] if barred is None else barred))
         chosen = allowed[echelon(block[:, allowed] / abs(block).max(axis=1, keepdims=True))[1]]
-        parts.append(_placed(product(scipy.linalg.inv(block[:, chosen]), block), columns, rows.shape[1]))
+        parts.append((product(scipy.linalg.inv(block[:, chosen]), block), columns))
         pivots.append(columns[chosen])
-    return sparse.vstack(parts, format="csr"), np.concatenate(pivots)
+    return _stacked(parts, rows.shape[1]), np.concatenate(pivots)
