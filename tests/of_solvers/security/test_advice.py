@@ -9,7 +9,7 @@ from support import ANDES, GENROU, SEXS, kundur, public_pair, with_devices, writ
 
 from solvers import TrustRegion, load_case, modal_analysis, solve
 from solvers.files.write import network_text
-from solvers.grid.case import Branch, Bus
+from solvers.grid.case import Branch, Bus, Curve
 from solvers.grid.limits import no_worse
 from solvers.grid.outage_names import select_outages
 from solvers.grid.power_flow import power_flow
@@ -53,6 +53,19 @@ def test_a_missing_power_flow_names_its_bus_and_support_there_mends_it(wscc9):
     assert result.status == "infeasible" and "outage_damping" not in result.message
     assert "no power flow" in result.message and number(r"voltage support near bus (\d+)", result) == 10
     assert solve(with_town(wscc9, bs=0.15), damping=0.0, outages="4-10:1").status == "solved"
+
+
+def test_a_flow_that_no_lighter_load_on_the_whole_grid_brings_back_is_secured_by_a_unit_nearby(wscc9):
+    """The line that is left carries less than a quarter of the town's load."""
+    case, model = with_town(wscc9), wscc9.generators[2]
+    dear = replace(model, bus=10, pg=0.0, p_min=0.0, p_max=1.0, cost=Curve((0.0, 1e4)))
+    case = replace(case, generators=(*case.generators, dear))
+    case = replace(case, branches=(*case.branches[:-1], replace(case.branches[-1], x=20)))
+    asked = {"outages": "4-10:1", "outage_state": "flow"}
+    (check,) = modal_analysis(solve(case).states[0].point.applied_to(case), **asked).outages
+    assert "short of the load nearby" in check.reason
+    result = solve(case, damping=0.0, **asked)
+    assert result.status == "solved" and abs(result.states[0].point.pg[3] - 0.3) < 1.2**2 / 20
 
 
 def test_a_q_limit_at_which_the_flow_gives_out_is_named_and_widening_it_mends_it(wscc9):
