@@ -12,11 +12,12 @@ from pathlib import Path
 
 from common import activsg, table
 
-from orchestrator.configuring.schema import criterion_of
+from orchestrator.configuring.schema import criterion_of, security_of
 from orchestrator.storing.store import read_run
 from solvers import load_case
 from solvers.answers.result import point_from_dict
 from solvers.evaluator import InProcess
+from solvers.grid.case import Case
 from solvers.grid.outage_names import select_outages
 from solvers.grid.outages import Outage
 from solvers.grid.power_flow import power_flow
@@ -34,22 +35,26 @@ Subject = tuple[Checker, Floats, list[Outage]]
 Truths = dict[str, dict]
 
 
+def checker_of(case: Case, criterion: Criterion, security: Security) -> Checker:
+    return Checker.of(case, Inquiry(at_own_state(criterion, case, "auto")), security, InProcess())
+
+
 def own_2000(data: Path) -> Subject:
     """Every branch of ACTIVSg2000 at its file's dispatch, against a limit just under the 5.7% that it has intact."""
     raw, dyr, _ = activsg(data, 2000)
     case = load_case(raw, dynamics=dyr, loads="impedance")
-    inquiry = Inquiry(at_own_state(Criterion(damping=0.055), case, "auto").after_outage(None))
-    return Checker(case, inquiry, InProcess()), power_flow(case).vector, [*Security(("branches",)).outages(case)]
+    security = Security(("branches",))
+    return checker_of(case, Criterion(damping=0.055), security), power_flow(case).vector, security.outages(case)
 
 
 def sample(run: Path) -> Subject:
     """Of the outages that a run passed by an estimate, those that it ranks worst and some others."""
     _, result, case = read_run(run)
-    inquiry = Inquiry(at_own_state(criterion_of(result["config"]), case, "auto").after_outage(None))
+    asked = criterion_of(result["config"]), security_of(result["config"], case)
     names = [each["name"] for each in result["outages"] if each["checked"] == "estimate" and each["secure"]]
     names = names[:NEAREST] + random.Random(0).sample(names[NEAREST:], RANDOM)
     x = point_from_dict(case, result["states"][0]).vector
-    return Checker(case, inquiry, InProcess()), x, [*select_outages(case, names)]
+    return checker_of(case, *asked), x, [*select_outages(case, names)]
 
 
 def grid_left(outage: Outage) -> Hashable:
