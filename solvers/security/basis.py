@@ -3,7 +3,7 @@
 import hashlib
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import cache, lru_cache
+from functools import cache, cached_property, lru_cache
 
 import numpy as np
 
@@ -68,17 +68,28 @@ def _clear_of(values: Complexes, criterion: Criterion) -> Criterion:
     return max(options, key=lambda each: abs(each.excess(swinging)).min(initial=CLEARANCE / 2))
 
 
-@lru_cache(maxsize=2)
-def _pencil(case: Case, basis: Basis) -> Pencil:
-    return basis.site.pencil(case)
+class Groundwork:
+    """What a process works out from a basis, when it is first needed."""
+
+    def __init__(self, case: Case, basis: Basis) -> None:
+        self._case, self._basis = case, basis
+
+    @cached_property
+    def _pencil(self) -> Pencil:
+        return self._basis.site.pencil(self._case)
+
+    @cached_property
+    def log_determinant(self) -> Callable[[complex], complex]:
+        return cache(self._pencil.log_determinant)
+
+    @cached_property
+    def ripples(self) -> Ripples:
+        basis = self._basis
+        pairs = pairs_near(self._case, basis.site, basis.values, InProcess())
+        return Ripples(basis.site, self._pencil, basis.contour.points, pairs)
 
 
-@lru_cache(maxsize=2)
-def log_determinant_of(case: Case, basis: Basis) -> Callable[[complex], complex]:
-    return cache(_pencil(case, basis).log_determinant)
-
-
-@lru_cache(maxsize=2)
-def ripples_of(case: Case, basis: Basis) -> Ripples:
-    pairs = pairs_near(case, basis.site, basis.values, InProcess())
-    return Ripples(basis.site, _pencil(case, basis), basis.contour.points, pairs)
+@lru_cache(maxsize=1)
+def groundwork(case: Case, bases: tuple[Basis, ...]) -> dict[Basis, Groundwork]:
+    """Of one dispatch, so that the last one's is freed before the next is made."""
+    return {basis: Groundwork(case, basis) for basis in bases}

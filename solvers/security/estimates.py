@@ -16,7 +16,7 @@ from solvers.dynamics.dae import Held, controllers_of
 from solvers.errors import NumericalError
 from solvers.evaluator import InProcess
 from solvers.grid.case import Case
-from solvers.security.basis import DEPTH, Basis, log_determinant_of, ripples_of
+from solvers.security.basis import DEPTH, Basis, groundwork
 from solvers.security.checks import OutageCheck, Strike, check_states
 from solvers.security.nearby import lone_branch, nearby
 from solvers.stability.assessment import Assessment, LinearView
@@ -71,7 +71,7 @@ def _estimate(case: Case, condition: Struck, site: Site, glance: Glance) -> Outa
     criterion, bases, ripples = glance.strike.inquiry.criterion, glance.bases, dict[Held, Ripple]()
     views, first = _views(case, site), _unknown(condition)
     if (k := lone_branch(case, condition.outage)) is not None:
-        ripples = {basis.site.held: ripples_of(case, basis).of(k, site.x) for basis in bases}
+        ripples = {basis.site.held: known.ripples.of(k, site.x) for basis, known in groundwork(case, bases).items()}
         first = _judged(case, condition, criterion, [_Seen(held, r.values, r.errors) for held, r in ripples.items()])
         unsure = max(float(np.isnan(ripple.logs).mean()) for ripple in ripples.values())
         first = replace(first, unrest=first.doubt + DEPTH * unsure)
@@ -107,7 +107,8 @@ def _second_look(case: Case, site: Site, glance: Glance, ripples: dict[Held, Rip
     for held in _views(case, site):
         view, basis = replace(site, held=held), min(glance.bases, key=lambda basis: len(basis.site.held ^ held))
         contour, ripple = basis.contour, ripples.get(held) or _nothing_known(basis)
-        points, logs = ratios(contour, log_determinant_of(case, basis), view.pencil(case), ripple.logs)
+        before = groundwork(case, glance.bases)[basis].log_determinant
+        points, logs = ratios(contour, before, view.pencil(case), ripple.logs)
         is_rough = (contour.region.depth(ripple.values) + ripple.errors > 0) & (ripple.errors > LEAST_DOUBT)
         others = dips(points, logs)
         others = others[criterion.excess(others) > -RIVALRY * abs(criterion.excess(ripple.values).max()) - NEAR]

@@ -59,8 +59,8 @@ class Search:
         self.penalty = max(self.price, LARGE_GRID_PENALTY if self.is_large else 1.0)
         self.tolerance = settings.tolerance * (LARGE_GRID_SLACK if self.is_large else 1)
         self.missed_modes = self.losses = self.best_found_at = 0
-        self.trail: list[Iterate] = []
-        """The iterate before each step."""
+        self.trail: list[tuple[float, float]] = []
+        """The objective and the violation before each step. A whole iterate has eigenvectors, and may be huge."""
 
     def run(self, most_iterations: int) -> Solution:
         for iteration in range(1, most_iterations + 1):
@@ -70,7 +70,7 @@ class Search:
             if step and self.is_stationary(step, promised):
                 finish = self.current if self.current.standing[0] <= self.best.standing[0] + FEASIBLE else self.best
             else:
-                self.trail.append(self.current)
+                self.trail.append((self.current.answer.objective, self.current.violation))
                 self.try_step(step, promised)
                 if self.losses >= LOSSES_BEFORE_FENCE and self.context.fenceable & self.context.monitor.lost.keys():
                     return Solution(self.best.answer.z, "not_converged", iteration, wants_fence=True)
@@ -136,9 +136,9 @@ class Search:
             return False
         if len(self.trail) - self.best_found_at > 4 * PATIENCE:
             return True
-        earlier, at_stake = self.trail[-PATIENCE], self.price * self.current.violation
+        (objective, violation), at_stake = self.trail[-PATIENCE], self.price * self.current.violation
         at_stake += (self.current.answer.objective - self.context.plain().objective) * PROGRESS
-        return self.merit(earlier) - self.merit(self.current) <= PROGRESS * at_stake
+        return objective + self.price * violation - self.merit(self.current) <= PROGRESS * at_stake
 
     def land(self) -> Iterate:
         """Iterates creep along just outside the limit. Steps that count only the violation bring the last inside."""

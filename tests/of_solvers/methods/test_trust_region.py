@@ -1,5 +1,6 @@
 """What the search does when its subproblem cannot be solved, or its steps stay tiny."""
 
+import weakref
 from dataclasses import replace
 
 import numpy as np
@@ -37,6 +38,18 @@ def test_a_stable_answer_says_whether_the_search_stalled(stalls, monkeypatch):
     result = solve(load_case("wscc9"), method=TrustRegion(restarts=0), abscissa=-0.45)
     assert result.status == "solved"
     assert any("some way from an optimum" in warning for warning in result.warnings) == stalls
+
+
+def test_a_search_does_not_keep_the_modes_of_every_step(monkeypatch):
+    def counted(search, iterate):
+        passed.append(weakref.ref(search.current.reading))
+        alive.append(sum(reading() is not None for reading in passed))
+        move_to(search, iterate)
+
+    move_to, passed, alive = Search.move_to, [], []
+    monkeypatch.setattr(Search, "move_to", counted)
+    solve(load_case("wscc9"), method=TrustRegion(restarts=0, radius=0.01), abscissa=-0.45)
+    assert len(passed) > 4 and max(alive) <= 3  # the first, the best and the present
 
 
 def test_a_rating_that_was_left_out_as_far_is_kept_all_the_same(monkeypatch):
