@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from solvers.answers.attempt import Attempt
 from solvers.optimisation.demands import Gauge, Pair, Watch
+from solvers.optimisation.fences import short_of_fences
 from solvers.optimisation.method import Context, Method, Solution
 from solvers.optimisation.monitor import FEASIBLE, Monitor
 from solvers.optimisation.problem import Problem
@@ -64,6 +65,8 @@ class Rounds:
 
     def _solve(self, problem: Problem, start: Floats | None, may_fence: Callable[[Pair], bool]) -> Round:
         """If the method does not end within the criterion, its answer is the best point that it saw."""
+        if start is not None and (nearest := short_of_fences(problem, self.context, start)):
+            return Round(nearest, False)
         context, old, goes_on = self.context, self.context.monitor, self.method.secures_outages
         leaps = context.keeps_valley and self.method.searches_widely
         context.monitor = monitor = Monitor(problem, old.evaluator, old.eigensolver, context.stopwatch, leaps)

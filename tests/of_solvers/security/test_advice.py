@@ -55,6 +55,18 @@ def test_a_missing_power_flow_names_its_bus_and_support_there_mends_it(wscc9):
     assert solve(with_town(wscc9, bs=0.15), damping=0.0, outages="4-10:1").status == "solved"
 
 
+def test_an_edge_that_no_dispatch_can_reach_is_given_up_without_a_search(wscc9, monkeypatch):
+    def noted(method, problem, context):
+        fenced.append(bool(problem.fences))
+        return search(method, problem, context)
+
+    search, fenced = TrustRegion.solve, []
+    monkeypatch.setattr(TrustRegion, "solve", noted)
+    result = solve(with_town(wscc9), damping=0.0, outages=["4-10:1", "4-10:2"])
+    assert [check.name for check in result.outages if not check.secure] == ["4-10:1"]
+    assert fenced and not any(fenced)
+
+
 def test_a_flow_that_no_lighter_load_on_the_whole_grid_brings_back_is_secured_by_a_unit_nearby(wscc9):
     """The line that is left carries less than a quarter of the town's load."""
     case, model = with_town(wscc9), wscc9.generators[2]
