@@ -7,10 +7,12 @@ states' equations. Both remove a zero exactly, and leave every other mode as it 
 from __future__ import annotations
 
 import cmath
+import threading
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
 import numpy as np
+from cachetools import LRUCache, cached
 from scipy import sparse
 
 from solvers.dynamics.dae import Dae, Group, Held, Trial, entry_places, hessian_pattern
@@ -24,6 +26,8 @@ from solvers.support.arrays import Complexes, Floats, Ints, Sparse, refilled
 from solvers.support.factors import Elimination, Factors
 
 MAX_STATES = 40_000
+KEPT_NONZEROS, FEWEST_KEPT, MOST_KEPT = 2_000_000, 4, 64
+"""Of the models that stay built, at about 500 bytes a nonzero. Each lost unit and set of held limiters has its own."""
 
 
 class LinearModel:
@@ -143,7 +147,11 @@ def _tried_model(dae: Dae, trial: Trial) -> LinearModel:
     return LinearModel(dae.tried(trial))
 
 
-@lru_cache(maxsize=64)
+def _room_for(model: LinearModel) -> int:
+    return min(max(len(model.rows), KEPT_NONZEROS // MOST_KEPT), KEPT_NONZEROS // FEWEST_KEPT)
+
+
+@cached(LRUCache(KEPT_NONZEROS, _room_for), lock=threading.Lock())
 def _linear_model(case: Case, lost_generators: tuple[int, ...], held: Held, moved: bool) -> LinearModel:
     return LinearModel(linear_dae(case, lost_generators, held, moved))
 

@@ -12,6 +12,7 @@ from solvers.dynamics.devices import GENCLS
 from solvers.grid.outage_names import select_outages
 from solvers.grid.power_flow import power_flow
 from solvers.optimisation.probe import Probe, critical_modes
+from solvers.stability import pencil as models
 from solvers.stability.criterion import Criterion
 from solvers.stability.eigen import StateMatrix
 from solvers.stability.pencil import Pencil
@@ -188,3 +189,15 @@ def test_an_integrator_behind_a_held_limiter_leaves_no_zero(tmp_path):
     held = Pencil.at(case, None, power_flow(case).vector, frozenset({(0, ("exciter", "VM", 1))}))
     assert held.model.n_states == pencil_of(case).model.n_states - 1
     assert abs(StateMatrix(held).values()).min() > 1e-2
+
+
+@pytest.mark.parametrize("large", [False, True])
+def test_few_large_models_stay_built_and_many_small_ones(monkeypatch, large):
+    if large:
+        monkeypatch.setattr(models, "MOST_KEPT", models.FEWEST_KEPT)
+    case = replace(load_case("ne39"), name=f"not built yet, {large}")
+    first, *others = select_outages(case, ["generators"])
+    model = models.linear_model(case, first)
+    for outage in others:
+        models.linear_model(case, outage)
+    assert (models.linear_model(case, first) is not model) == large
