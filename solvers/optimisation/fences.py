@@ -15,8 +15,7 @@ PENALTIES = PENALTY / 100, PENALTY
 
 def short_of_fences(problem: Problem, context: Context, z: Floats) -> Solution | None:
     """The dispatch that comes nearest from `z`, if it misses them. A search would take many steps to find that out."""
-    reading = Reading(problem.demanding(problem.fences), z, [])
-    if not problem.fences or reading.violation <= FEASIBLE:
+    if not problem.fences or (reading := Reading(problem.demanding(problem.fences), z, [])).violation <= FEASIBLE:
         return None
     model, binding = LocalModel(context, reading, order=1), dict[Constraint, float]()
     answer = replace(context.answers.get("latest") or context.plain(), z=z)
@@ -25,5 +24,6 @@ def short_of_fences(problem: Problem, context: Context, z: Floats) -> Solution |
         if not step or step.answer.slack <= FEASIBLE:
             return None
         answer, binding = step.answer, step.binding
-    binding = {replace(cut, watch=len(problem.watches) + cut.watch): weight for cut, weight in binding.items()}
+    places = [problem.demands.index(demand) for demand in reading.problem.demands]
+    binding = {replace(cut, watch=places[cut.watch]): weight for cut, weight in binding.items()}
     return Solution(answer.z, "infeasible", 1, NO_BETTER_NEARBY, binding=binding)
