@@ -33,10 +33,7 @@ class Settled(Struck):
         if last.share < 1:
             edge = self._edge(last, beyond)
             raise NoState(edge.why, edge.share, edge.gradient, edge.advice)
-        return self.site_of(last), last
-
-    def site_of(self, state: Equilibrium) -> Site:
-        return Site(self.outage, state.x, self._pressed(state))
+        return Site(self.outage, last.x, self._pressed(last)), last
 
     def edge(self, case: Case, x: Floats) -> Edge | None:
         try:

@@ -23,6 +23,8 @@ from solvers.support.arrays import Floats
 from solvers.support.compensation import Change
 
 State = TypeVar("State")
+CLEAR_OF_LIMITS = 0.2
+"""As `AT_LIMIT`. A controller's gain turns a small error of the state into one of up to 0.04 in a limiter's signal."""
 
 
 def lone_branch(case: Case, outage: Outage) -> int | None:
@@ -42,17 +44,24 @@ class Nearby:
         self._powers = Network(case).branch_powers(Point.from_vector(case, self.x))
 
     def reach(self, condition: Struck) -> tuple[Site, Any]:
-        """As the condition does, which has the last word on a state that is not found so."""
+        """As the condition does, which has the last word on a state that is not found so, or may hold a limiter."""
+        if found := self._roughly(condition):
+            site = found[0]
+            if not site.model(self.case).dae.resting_at_limits(site.x, CLEAR_OF_LIMITS):
+                return found
+        return condition.reach(self.case, self.x)
+
+    def flow(self, outage: Outage) -> NearbyFlow | None:
+        return self._found(lambda *given: self._flows.after(*given), outage)
+
+    def _roughly(self, condition: Struck) -> tuple[Site, Any] | None:
         if isinstance(condition, Flow) and (flow := self.flow(condition.outage)):
             return Site(condition.outage, flow.point.vector), flow
         if isinstance(condition, Settled):
             rest = self._found(lambda *given: self._settlings.after(*given), condition.outage)
             if rest and is_in_band(rest):
-                return condition.site_of(rest), rest
-        return condition.reach(self.case, self.x)
-
-    def flow(self, outage: Outage) -> NearbyFlow | None:
-        return self._found(lambda *given: self._flows.after(*given), outage)
+                return Site(condition.outage, rest.x), rest
+        return None
 
     def _found(self, after: Callable[[Outage, Change], State], outage: Outage) -> State | None:
         if (k := lone_branch(self.case, outage)) is not None:
