@@ -39,7 +39,7 @@ class CompensatedSettling:
             else:
                 plain = solver.solve(Equilibrium(settling, 1.0, unknowns).imbalance)
                 fall, sizes = plain.copy(), np.maximum(abs(unknowns), 1)
-                # Broyden's update, since a limiter at its limit may act otherwise than the factors have it.
+                # Broyden's update, without which one outage in a hundred of a large grid needs the exact state.
                 for earlier, later in pairwise(falls):
                     fall += later * _share(fall, earlier, sizes)
                 fall /= 1 - _share(fall, falls[-1], sizes)
