@@ -91,11 +91,10 @@ def test_a_mode_that_no_estimate_follows_cannot_pass_its_limit_unseen(name, damp
     assert not [check.name for check, truth in zip(rough, whole) if check.secure and not truth.secure]
 
 
-def resting_at_limits(tmp_path, sexs, sides, charging):
-    """Kundur's grid with exciters at those limits, a stabiliser on the first, and lines that only charge."""
+def resting_at_limits(tmp_path, sexs, sides, lines):
+    """Kundur's grid with exciters at those limits, a stabiliser on the first, and more lines to lose."""
     stabiliser = "IEEEST 1 0 0 0 0 0 0 0 .5 .05 .5 .05 10 10 5 .1 -.1 0 0"
     case = kundur(write_dyr(tmp_path / "grid.dyr", GENROU, sexs, stabiliser))
-    lines = [Branch(7, 8, 0, 5e4, f"x{k}", b_from=b) for k, b in enumerate(charging)]
     case = replace(case, branches=(*case.branches, *lines))
     x = power_flow(case).vector
     limiters = Site(None, x).model(case).dae._near_limits(x, math.inf)
@@ -108,7 +107,8 @@ def resting_at_limits(tmp_path, sexs, sides, charging):
 
 def test_some_limiters_held_can_be_worse_than_none_and_than_all(tmp_path):
     """Every exciter rests at a limit. The outage presses the one with a stabiliser, and frees some that undamp."""
-    case, x, outage = resting_at_limits(tmp_path, SEXS, dict(enumerate(["EMAX", "EMIN", "EMIN", "EMIN"])), [0.005])
+    sides = {0: "EMAX", 1: "EMIN", 2: "EMIN", 3: "EMIN"}
+    case, x, outage = resting_at_limits(tmp_path, SEXS, sides, [Branch(7, 8, 0, 50, "9", b_from=0.005)])
     checker = checker_of(case, damping=0.03)
     (whole,), (rough,) = checker.whole(x, outage), checker.glanced(x, outage)
     assert replace(checker, state="flow").whole(x, outage)[0].secure and not whole.secure
@@ -117,8 +117,8 @@ def test_some_limiters_held_can_be_worse_than_none_and_than_all(tmp_path):
 
 def test_an_outage_that_barely_presses_a_limiter_is_not_passed(tmp_path):
     """A gain of 400 turns an error of the state that no mode would feel into one of which limiters are held."""
-    strong, charging = "SEXS .025 10 400 .05 -9 9", np.geomspace(4e-4, 2e-3, 12)
-    case, x, outages = resting_at_limits(tmp_path, strong, {0: "EMAX", 2: "EMAX"}, charging)
+    lines = [Branch(7, 8, 0, 5e4, f"x{k}", b_from=b) for k, b in enumerate(np.geomspace(4e-4, 2e-3, 12))]
+    case, x, outages = resting_at_limits(tmp_path, "SEXS .025 10 400 .05 -9 9", {0: "EMAX", 2: "EMAX"}, lines)
     checker = checker_of(case, damping=0.0235)
     whole, rough = ([check.secure for check in look(x, outages)] for look in (checker.whole, checker.glanced))
     assert any(whole) and not all(whole) and rough == whole
